@@ -1,0 +1,3 @@
+"""Evaluating and comparing controllers."""
+
+__all__: list[str] = []

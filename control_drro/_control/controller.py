@@ -1,0 +1,253 @@
+"""The controller as a python-control system."""
+
+import os
+import warnings
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._certificate import Certificate
+from .._linalg import EPS, Array, frozen
+from . import clock, storage
+from .policy import Policy
+from .stepper import Stepper
+
+_USABLE = 1e-6  # the relative error in u up to which a gain matrix is handed out silently
+
+
+class PurifiedOutputController(ct.NonlinearIOSystem):
+    """A time-varying affine controller over a finite horizon, with its certificate.
+
+    It is a `control.NonlinearIOSystem` from the plant's outputs to its control inputs, with the
+    plant's labels and timebase. The feedback is positive: close a loop with `control.interconnect`
+    or ``control.feedback(sys, ctrl, sign=1)``. Where the plant has a direct term, the
+    controller's input is ``y - D u``; `closed_loop` sees to that.
+
+    Controllers come from the ``*_synthesize`` functions and from `load_controller`; the
+    constructor is not public.
+
+    Attributes
+    ----------
+    K, g : ndarray
+        The policy as ``u = K eta + g``, on the stacked purified outputs ``eta``.
+    horizon : int
+        The number of steps.
+    certificate : Certificate
+        The controller's worst case, and how far that can be from the best.
+    criterion : str
+        What was minimised: ``"regret"`` or ``"cost"``.
+    radius : float
+        The radius of the ball that it was designed for.
+    control_indices, disturbance_indices : list of int
+        Which of the plant's inputs were controls and disturbances in the design.
+    """
+
+    def __init__(self, record: storage.Record) -> None:
+        self._record = record
+        policy = record.policy
+        states = [*clock.LABELS, *(f"xhat[{i}]" for i in range(policy.nx))]
+        states += [f"innovation[{i}]" for i in range(policy.horizon * policy.ny)]
+        super().__init__(
+            self._next_state,
+            self._next_input,
+            inputs=list(record.inputs),
+            outputs=list(record.outputs),
+            states=states,
+            dt=record.dt,
+            name=record.name,
+        )
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps."""
+        return self._policy.horizon
+
+    @property
+    def certificate(self) -> Certificate:
+        """The controller's worst case, and how far that can be from the best."""
+        return self._record.certificate
+
+    @property
+    def criterion(self) -> str:
+        """What was minimised: ``"regret"`` or ``"cost"``."""
+        return self._record.criterion
+
+    @property
+    def radius(self) -> float:
+        """The radius of the ball that it was designed for."""
+        return self._record.radius
+
+    @property
+    def control_indices(self) -> list[int]:
+        """The plant's inputs that it drives."""
+        return list(self._record.control_indices)
+
+    @property
+    def disturbance_indices(self) -> list[int]:
+        """The plant's inputs that were disturbances; none where ``w`` added to every state."""
+        return list(self._record.disturbance_indices)
+
+    @property
+    def K(self) -> Array:
+        """The block lower triangular gain in ``u = K eta + g``; read-only.
+
+        On an unstable plant ``eta`` grows exponentially and the product cancels it. Where
+        round-off would then spoil ``u``, reading `K` gives a `UserWarning`.
+        """
+        self._warn_of_growth(self._growth, "K", "u = K eta + g", "the plant's unstable modes")
+        return self._purified[0]
+
+    @property
+    def g(self) -> Array:
+        """The constant term in ``u = K eta + g``; read-only."""
+        return self._purified[1]
+
+    def output_feedback(self) -> tuple[Array, Array]:
+        """Give the same policy as ``u = M y + s``, on the stacked outputs less ``D u``.
+
+        Returns
+        -------
+        M : ndarray
+            Block lower triangular, of shape ``(horizon * nu, horizon * ny)``.
+        s : ndarray
+            Of shape ``(horizon * nu,)``.
+
+        Warns
+        -----
+        UserWarning
+            If the controller is itself so unstable that round-off would spoil ``M y``.
+        """
+        M, s = self._policy.affine_map(purified=False)
+        if M.any():
+            growth = np.nan_to_num(np.abs(M).max() / np.abs(self._purified[0]).max(), nan=np.inf)
+            self._warn_of_growth(growth, "M", "u = M y + s", "the controller's own unstable modes")
+        return M, s
+
+    def stepper(self) -> Stepper:
+        """Start a run, for a real control loop.
+
+        Returns
+        -------
+        Stepper
+            An object whose ``step(y)`` returns ``u``. Each has its own memory.
+        """
+        return Stepper(self._policy)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the controller to a file that `load_controller` reads.
+
+        The file is a versioned ``.npz`` with no pickled content. If the write fails, a file
+        already at `path` is left whole.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file's name, used as given; ``.npz`` is the usual ending.
+        """
+        storage.write(self._current_record(), path)
+
+    def __str__(self) -> str:
+        timebase = "" if self.dt is True else f" of {self.dt:g}"
+        worst = f"worst-case expected {self.criterion} at radius {self.radius:g}"
+        return (
+            f"<{type(self).__name__}>: {self.name}\n"
+            f"Inputs ({self.ninputs}): {self.input_labels}\n"
+            f"Outputs ({self.noutputs}): {self.output_labels}\n"
+            f"Horizon: {self.horizon} steps{timebase}\n"
+            f"Minimises: {worst if self.radius else f'expected {self.criterion}'}\n"
+            f"{self.certificate}"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickles hold the file format, so they stay readable for as long as files do.
+        return _unpickle, (storage.to_arrays(self._current_record()),)
+
+    def __rmul__(self, other: Any) -> Any:
+        # python-control's version miswires a system with unequal numbers of inputs and outputs.
+        if isinstance(other, int | float | np.number):
+            other = other * np.eye(self.noutputs)
+        if isinstance(other, np.ndarray):
+            other = ct.ss([], [], [], np.atleast_2d(other), dt=self.dt)
+        if not isinstance(other, ct.InputOutputSystem):
+            return NotImplemented
+        if isinstance(other, ct.TransferFunction):
+            other = ct.ss(other)
+        return ct.NonlinearIOSystem.__mul__(other, self)
+
+    @property
+    def _policy(self) -> Policy:
+        return self._record.policy
+
+    @cached_property
+    def _purified(self) -> tuple[Array, Array]:
+        K, g = self._policy.affine_map(purified=True)
+        return frozen(K), frozen(g)
+
+    @cached_property
+    def _growth(self) -> float:
+        return self._policy.open_loop_growth()
+
+    def _warn_of_growth(self, growth: float, name: str, formula: str, cause: str) -> None:
+        if EPS * growth > _USABLE:
+            warnings.warn(
+                f"{name} is too ill-conditioned to run as {formula}: over {self.horizon} steps "
+                f"{cause} amplify round-off {growth:.0e} times. Run the controller itself, or "
+                "its stepper(), which do not have this fault",
+                stacklevel=3,
+            )
+
+    def _current_record(self) -> storage.Record:
+        """The record, with any renaming since the design."""
+        return replace(
+            self._record,
+            inputs=self.input_labels,
+            outputs=self.output_labels,
+            name=None if self._generic_name_check() else self.name,
+        )
+
+    def _advance(self, state: Array, measured: Array) -> tuple[Array, Array]:
+        """The next state and this step's input, leaving `state` as it is."""
+        state = np.array(state, dtype=float)
+        step, one = clock.read(state, self.horizon), np.ones(1)
+        state[0] += 1
+        if step == self.horizon:
+            return state, np.zeros(self.noutputs)
+        memory = state[len(clock.LABELS) :, None]
+        if step == 0:
+            memory[:] = self._policy.start(one)
+        return state, self._policy.control(step, memory, np.reshape(measured, (-1, 1)), one)[:, 0]
+
+    def _next_state(self, t: float, state: Array, measured: Array, params: Any) -> Array:
+        return self._advance(state, measured)[0]
+
+    def _next_input(self, t: float, state: Array, measured: Array, params: Any) -> Array:
+        return self._advance(state, measured)[1]
+
+
+def load_controller(path: str | os.PathLike[str]) -> PurifiedOutputController:
+    """Read a controller that `PurifiedOutputController.save` wrote.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+
+    Returns
+    -------
+    PurifiedOutputController
+        The same controller, with its certificate and labels.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a controller file, or has a newer format.
+    """
+    return PurifiedOutputController(storage.read(path))
+
+
+def _unpickle(arrays: dict[str, Array]) -> PurifiedOutputController:
+    """Saved pickles name this function: it must keep its name and its module."""
+    return PurifiedOutputController(storage.from_arrays(arrays, "the pickled controller"))

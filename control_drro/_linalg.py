@@ -1,0 +1,101 @@
+"""Dense linear algebra that NumPy lacks, or does slowly on small matrices.
+
+NumPy's and SciPy's wheels each carry a BLAS with its own thread pool, and the idle pool spins
+while the other works. So large matrices go to NumPy alone. SciPy's thin LAPACK wrappers take the
+small ones, where they start no threads and cost a fifth of NumPy's overhead.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+Array = NDArray[Any]
+
+EPS = float(np.finfo(float).eps)
+_SMALL = 64
+
+
+@lru_cache(maxsize=64)
+def _upper_mask(rows: int, columns: int) -> Array:
+    return np.triu(np.ones((rows, columns)))
+
+
+def triangle(matrix: Array) -> Array:
+    """The upper triangular factor ``R`` of ``matrix = Q R``."""
+    rows, columns = matrix.shape
+    if columns > _SMALL or rows > 2 * _SMALL or not matrix.size:
+        return np.asarray(np.linalg.qr(matrix, mode="r"))
+    rows = min(rows, columns)
+    return lapack.dgeqrf(matrix)[0][:rows] * _upper_mask(rows, columns)
+
+
+def cholesky(matrix: Array) -> Array:
+    """The lower triangular ``L`` with ``L L' = matrix``; raises ``LinAlgError`` without one."""
+    if not 0 < len(matrix) <= _SMALL:
+        return np.linalg.cholesky(matrix)
+    lower, failed = lapack.dpotrf(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("matrix is not positive definite")
+    return lower
+
+
+def invert_lower(lower: Array) -> Array:
+    """The inverse of a lower triangular matrix."""
+    size = len(lower)
+    if size == 0:
+        return lower
+    if size <= _SMALL:
+        inverse, failed = lapack.dtrtri(lower, lower=True)
+        if failed:
+            raise np.linalg.LinAlgError("triangular matrix is singular")
+        return inverse
+    half = size // 2
+    inverse = np.zeros((size, size))
+    first = inverse[:half, :half] = invert_lower(lower[:half, :half])
+    second = inverse[half:, half:] = invert_lower(lower[half:, half:])
+    inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
+    return inverse
+
+
+def gram_spectrum(matrix: Array) -> tuple[Array, Array]:
+    """The eigenvalues of ``matrix @ matrix.T``, ascending and not negative, and its vectors."""
+    values, vectors = np.linalg.eigh(matrix @ matrix.T)
+    return np.maximum(values, 0.0), vectors
+
+
+def semidefinite_factor(matrix: Array) -> Array:
+    """``F`` with ``F F'`` the positive part of a symmetric matrix."""
+    values, vectors = np.linalg.eigh(matrix)
+    keep = values > 0
+    return vectors[:, keep] * np.sqrt(values[keep])
+
+
+def block_diagonal(blocks: Array) -> Array:
+    """The block diagonal matrix of a stack of equal blocks."""
+    count, rows, columns = blocks.shape
+    matrix = np.zeros((count, rows, count, columns))
+    steps = np.arange(count)
+    matrix[steps, :, steps] = blocks
+    return matrix.reshape(count * rows, count * columns)
+
+
+def squared_norm(array: Array) -> float:
+    """The sum of the squares of all entries."""
+    flat = array.ravel(order="K")
+    return float(flat @ flat)
+
+
+def flush(array: Array, relative: float = 1e-30) -> Array:
+    """Zero the negligible entries in place, lest their products go subnormal and slow BLAS."""
+    magnitude = np.abs(array)
+    array[magnitude < relative * magnitude.max(initial=0.0)] = 0.0
+    return array
+
+
+def frozen(array: Array) -> Array:
+    """Make an array of our own read-only, and return it."""
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,57 @@
+"""The table of methods.
+
+Each method is a module with two functions:
+
+``check_size(size)``
+    raises ``ValueError`` for a problem too large for it, from the dimensions alone.
+``solve(form, options)``
+    yields ever better candidates for a normal form with a positive radius. The caller certifies
+    each one, and stops asking once the gap is small enough.
+"""
+
+from collections.abc import Iterator
+from importlib import import_module
+from typing import Protocol, cast
+
+from .._checks import as_choice
+from .._limits import Size
+from .._problem.normal_form import NormalForm
+from . import sdp
+from .base import Candidate, Options
+
+_MODULES = {
+    "sdp": "sdp",
+    "sdp-full": "sdp_full",
+    "sdp-eliminated": "sdp_eliminated",
+    "consensus": "consensus",
+    "newton": "newton",
+}
+
+
+class Method(Protocol):
+    """The two functions of a method's module."""
+
+    def check_size(self, size: Size) -> None:
+        """Refuse a problem that is too large."""
+
+    def solve(self, form: NormalForm, options: Options) -> Iterator[Candidate]:
+        """Yield candidates."""
+
+
+def load(name: str) -> Method:
+    """The module of a method."""
+    return cast(Method, import_module(f"{__name__}.{_MODULES[name]}"))
+
+
+def choose(method: str, size: Size, radius: float) -> list[str]:
+    """The methods to try, in order, for the user's ``method``."""
+    as_choice(method, "method", ["auto", *_MODULES])
+    if method != "auto":
+        names = [method]
+    elif radius > 0 and sdp.seconds(size) <= 1:
+        names = ["sdp", "newton"]
+    else:
+        names = ["newton"]
+    if radius > 0:
+        load(names[0]).check_size(size)
+    return names

@@ -1,0 +1,125 @@
+"""The smoothed worst case as a function of the gain, and its Newton system.
+
+The function is ``phi(Y, gamma) - mu logdet(gamma I - M'M)`` with ``gamma`` minimised out.
+docs/theory.md derives every formula here, with the same symbols.
+"""
+
+import numpy as np
+
+from .._linalg import Array, cholesky, gram_spectrum, invert_lower, squared_norm, triangle
+from .._problem.normal_form import NormalForm
+from .._uncertainty.worst_case import secular_root
+from .base import Adversary
+
+
+class Point:
+    """A gain, with ``M M' = U diag(s) U'`` and the best ``gamma`` for a barrier weight ``mu``."""
+
+    def __init__(self, form: NormalForm, gain: Array, mu: float) -> None:
+        self.form, self.gain = form, gain
+        self.M = form.response(gain)
+        self.s, self.U = gram_spectrum(self.M)
+        self.H = self.U.T @ (self.M @ form.factor)
+        rows, columns = self.M.shape
+        mean_poles, _, mean = form.mean_spectrum
+        # gamma's poles: those of M M', those of the mean's term, and 0 for the kernel of M.
+        self._poles = np.concatenate([self.s, mean_poles, [0.0]])
+        energy = np.concatenate([np.einsum("ij,ij->i", self.H, self.H), mean**2, [0.0]])
+        self._nominal = float(energy.sum())
+        self._weights = energy * self._poles
+        self._counts = np.zeros(len(energy))
+        self._counts[max(rows - columns, 0) : rows] = 1
+        self._counts[-1] = max(columns - rows, 0)
+        self.weigh(mu)
+
+    def weigh(self, mu: float) -> None:
+        """Set the barrier's weight, and all that depends on it."""
+        radius, top = self.form.radius, float(self._poles.max())
+        depths = top - self._poles
+        shift = secular_root(depths, self._weights, radius, mu * self._counts)
+        inverse = 1 / (shift + depths)
+        self.mu, self.gamma = mu, top + shift
+        self.inverse = inverse[: len(self.s)]  # the eigenvalues of (gamma I - M M')^-1
+        self.value = self._nominal + self.gamma * radius**2 + float(self._weights @ inverse)
+        self.objective = self.value + mu * float(self._counts @ np.log(inverse))
+        self.curvature = float((2 * self._weights * inverse + mu * self._counts) @ inverse**2)
+
+    def adversary(self) -> Adversary:
+        """The distribution in the ball with the covariance ``J S0 J + (mu / gamma) J``."""
+        rotated = self.M.T @ self.U
+        lift = self.inverse / (1 + np.sqrt(self.gamma * self.inverse))
+        root = np.eye(len(rotated)) + (rotated * lift) @ rotated.T  # of J
+        shift = rotated @ (self.inverse[:, None] * self.H)
+        return Adversary(shift, np.sqrt(self.mu / self.gamma) * root)
+
+
+class NewtonSystem:
+    """Half the gradient and Hessian at a point, in coordinates where the Hessian's lead is I.
+
+    That term is ``X -> Ao X Sw``. With ``Ao = Ua' Ua`` and ``Sw = L L'``, both factors lower
+    triangular, the coordinates ``Ua X L`` keep a gain causal.
+    """
+
+    def __init__(self, point: Point) -> None:
+        form, gamma, mu, inverse = point.form, point.gamma, point.mu, point.inverse
+        self.mask = form.mask
+        count = form.innovations
+        My = point.U.T @ point.M[:, :count]
+        pull = inverse[:, None] * point.H
+        F = form.factor[:count] + My.T @ pull  # the innovations' rows of J La
+        Zy = inverse[:, None] * My
+        J = My.T @ Zy
+        J.flat[:: count + 1] += 1
+        try:
+            L = cholesky(F @ F.T + mu / gamma * J)
+        except np.linalg.LinAlgError:
+            noise = np.vstack([np.eye(count), np.sqrt(inverse)[:, None] * My])
+            L = triangle(np.vstack([F.T, np.sqrt(mu / gamma) * noise])).T
+        self.right = invert_lower(L)
+        U = point.U[form.fixed :]
+        root = U[::-1] * np.sqrt(gamma * inverse)
+        self.left = invert_lower(cholesky(root @ root.T)).T[::-1, ::-1].copy()
+
+        Up = U @ pull
+        cross = gamma * Up @ F.T
+        Z = U @ Zy
+        gradient = cross + mu * Z
+        slope = (U * (point.s * inverse)) @ pull @ F.T + (
+            gamma * Up @ pull.T + mu * U * inverse
+        ) @ Zy
+        whitened = self._whiten(gradient)
+        self.gradient = whitened * self.mask
+        self.slope = self._whiten(slope) * self.mask * np.sqrt(2 / point.curvature)
+        self.Z = self._whiten(Z)
+        self.E = whitened - mu / 2 * self.Z
+        Up = self.left.T @ Up
+        self.B = gamma * Up @ Up.T
+        self.J = self.right @ J @ self.right.T
+        # What the best response to this point's adversary would save.
+        self.gap = squared_norm((gradient @ self.right.T) * self.mask)
+
+    def _whiten(self, matrix: Array) -> Array:
+        return self.left.T @ matrix @ self.right.T
+
+    def apply(self, X: Array) -> Array:
+        """The Hessian's product with a direction."""
+        product = self.B @ X @ self.J + (self.Z @ X.T) @ self.E + (self.E @ X.T) @ self.Z
+        product *= self.mask
+        return X + product - np.vdot(self.slope, X) * self.slope
+
+    def step(self, accuracy: float, limit: int) -> tuple[Array, float, int]:
+        """The Newton step by conjugate gradients, its decrement, and their count."""
+        X, residual = np.zeros_like(self.gradient), -self.gradient
+        direction, size = residual.copy(), squared_norm(residual)
+        goal, used = accuracy**2 * size, 0
+        while size > goal and used < limit:
+            product = self.apply(direction)
+            curvature = np.vdot(direction, product)
+            if curvature <= 0:
+                break
+            X += size / curvature * direction
+            residual -= size / curvature * product
+            size, previous = squared_norm(residual), size
+            direction = residual + size / previous * direction
+            used += 1
+        return self.left @ X @ self.right, -2 * float(np.vdot(self.gradient, X)), used

@@ -1,0 +1,114 @@
+"""Running a PICOS problem without trusting its status or disturbing global settings."""
+
+import threading
+import warnings
+from typing import Any
+
+import cvxopt.solvers
+import numpy as np
+import picos
+
+from .._linalg import Array
+from .._problem.normal_form import NormalForm
+from .base import SolverFailure
+
+MAX_SECONDS = 600.0  # an SDP estimated to take longer is refused
+_MAX_ITERATIONS = 80
+_SDP_SOLVERS = ("cvxopt", "mosek", "qics", "smcp")
+_CVXOPT_SETTINGS = threading.Lock()  # they are global, and PICOS rewrites them for each solve
+
+
+def check_solver(solver: Any) -> str:
+    """The name of an installed PICOS solver for SDPs."""
+    if solver == "cvxopt":
+        return "cvxopt"
+    installed = [name for name in picos.available_solvers() if name in _SDP_SOLVERS]
+    if solver not in installed:
+        raise ValueError(
+            f"solver must be an installed SDP solver of PICOS ({', '.join(map(repr, installed))}), "
+            f"got {solver!r}; PICOS can also use {', '.join(_SDP_SOLVERS[1:])} once installed"
+        )
+    return str(solver)
+
+
+def check_seconds(seconds: float, work: str, way_out: str) -> None:
+    """Refuse an SDP that would take too long."""
+    if seconds > MAX_SECONDS:
+        raise ValueError(
+            f"{work} is too large: it would take an estimated {seconds:.3g} s, and the limit is "
+            f"{MAX_SECONDS:g} s. {way_out}"
+        )
+
+
+def accuracies(tol: float) -> tuple[float, ...]:
+    """The solver accuracies to try in turn, for a certificate with gap `tol`.
+
+    A solver pushed too far can break down, so the last is looser than the first.
+    """
+    return tuple(max(tol * factor, 1e-13) for factor in (3e-2, 1e-3, 3e-5, 1.0))
+
+
+def run(problem: picos.Problem, solver: str, accuracy: float) -> int:
+    """Solve a problem whose optimum is of order 1, and return the number of iterations.
+
+    Whatever point the solver ends on is loaded into the variables and the constraints' duals.
+    """
+    with _CVXOPT_SETTINGS, warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        settings = dict(cvxopt.solvers.options)
+        try:
+            solution = problem.solve(
+                solver=solver,
+                primals=None,
+                duals=None,
+                verbosity=0,
+                max_iterations=_MAX_ITERATIONS,
+                abs_ipm_opt_tol=accuracy,
+                rel_ipm_opt_tol=accuracy,
+                rel_prim_fsb_tol=accuracy,
+                rel_dual_fsb_tol=accuracy,
+            )
+        except (picos.SolutionFailure, ArithmeticError, ValueError) as error:
+            raise SolverFailure(f"{solver} failed: {error}") from error
+        finally:
+            cvxopt.solvers.options.clear()
+            cvxopt.solvers.options.update(settings)
+    info = solution.info or {}
+    report = info.get("cvxopt_sol") or info.get("qics_info") or {}
+    return int(report.get("iterations") or report.get("num_iter") or 1)
+
+
+def value(expression: Any) -> Array:
+    """The value of a solved PICOS expression, as a matrix."""
+    return _finite(expression.np2d if expression.valued else None)
+
+
+def dual(constraint: Any) -> Array:
+    """The multiplier of a solved constraint, as a matrix."""
+    return _finite(constraint.dual)
+
+
+def _finite(result: Any) -> Array:
+    if result is None:
+        raise SolverFailure("the SDP solver returned no solution")
+    array = np.array(result, dtype=float, ndmin=2)
+    if not np.isfinite(array).all():
+        raise SolverFailure("the SDP solver returned values that are not finite")
+    return array
+
+
+def response_expression(form: NormalForm, base: Array) -> Any:
+    """`base`, of the shape of ``M``, plus a new variable in each free entry of the gain."""
+    rows, columns = np.nonzero(form.mask)
+    if not len(rows):
+        return picos.Constant(base)
+    places = (form.fixed + rows) + len(base) * columns  # PICOS stacks a matrix by columns
+    count = len(places)
+    scatter = cvxopt.spmatrix(1.0, places.tolist(), range(count), (base.size, count))
+    free = picos.Constant(scatter) * picos.RealVariable("Y", count)
+    return free.reshaped(base.shape) + picos.Constant(base)
+
+
+def gain_of(form: NormalForm, response: Array) -> Array:
+    """The gain ``Y`` in a response ``M``."""
+    return response[form.fixed :, : form.innovations] * form.mask

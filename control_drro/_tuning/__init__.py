@@ -1,0 +1,3 @@
+"""Choosing the radius from data."""
+
+__all__: list[str] = []

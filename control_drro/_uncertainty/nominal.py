@@ -1,0 +1,210 @@
+"""Nominal distributions given by their moments, and what every nominal offers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import as_array, as_vector, square_root
+from .._linalg import Array, frozen
+from .._problem.layout import Layout
+from .factor import Factor
+
+# An entry known exactly may vary by this fraction of its mean: the round-off of taking the mean.
+_CONSTANT = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Centre:
+    """The first two moments of a ball's centre, in the user's units."""
+
+    mean: Array
+    factor: Factor
+
+
+class Nominal(ABC):
+    """A distribution of ``xi`` that can centre a Wasserstein ball."""
+
+    @abstractmethod
+    def _centre(self, layout: Layout) -> Centre:
+        """The moments for one plant and horizon."""
+
+    def _draw(self, layout: Layout, count: int, rng: np.random.Generator) -> Array:
+        """Draws of ``xi``, one a column; Gaussian unless a subclass knows better."""
+        centre = self._centre(layout)
+        white = rng.standard_normal((centre.factor.width, count))
+        return centre.mean[:, None] + centre.factor.times(white)
+
+
+class Moments(Nominal):
+    """A nominal distribution given by the mean and covariance of the stacked ``xi``.
+
+    Parameters
+    ----------
+    mean : float or array_like
+        The mean of ``xi = col(x[0], w[0] .. w[T-1], v[0] .. v[T-1])``. A scalar stands for
+        every entry.
+    cov : float or array_like
+        Its covariance: a variance for every entry, a diagonal, or a positive semidefinite
+        matrix. It may be singular, or 0.
+
+    Attributes
+    ----------
+    mean, cov : ndarray
+        Read-only copies of the arguments.
+
+    Examples
+    --------
+    >>> Moments(0, 0.25)
+    Moments(mean=0, cov=0.25)
+    """
+
+    def __init__(self, mean: ArrayLike, cov: ArrayLike) -> None:
+        self._mean = frozen(_flat(mean, "mean"))
+        self._cov = frozen(as_array(cov, "cov"))
+        self._root = square_root(self._cov, "cov")
+        if self.mean.ndim and self.cov.ndim and len(self.mean) != len(self.cov):
+            raise ValueError(
+                f"mean has {len(self.mean)} entries, but cov has shape {self.cov.shape}: "
+                "both must describe the whole of xi"
+            )
+
+    @property
+    def mean(self) -> Array:
+        """The mean, as given."""
+        return self._mean
+
+    @property
+    def cov(self) -> Array:
+        """The covariance, as given."""
+        return self._cov
+
+    def __repr__(self) -> str:
+        return f"Moments(mean={_brief(self.mean)}, cov={_brief(self.cov)})"
+
+    def _centre(self, layout: Layout) -> Centre:
+        return self._sized(layout.size, str(layout))
+
+    def _sized(self, size: int, meaning: str) -> Centre:
+        """The moments of a vector of `size` entries."""
+        mean = as_vector(self.mean, "the nominal's mean", size, meaning)
+        return Centre(mean, Factor.of(_fit(self._root, "the nominal's cov", size, meaning)))
+
+
+class WhiteNoise(Nominal):
+    """A nominal distribution with independent steps, which fits any horizon.
+
+    Each covariance is a variance for every signal, a diagonal, or a positive semidefinite matrix.
+    The disturbances and the sensor noise have zero mean.
+
+    Parameters
+    ----------
+    QN : float or array_like
+        The covariance of ``w[t]``.
+    RN : float or array_like
+        The covariance of ``v[t]``.
+    P0 : float or array_like
+        The covariance of ``x[0]``.
+    x0 : float or array_like, optional
+        The mean of ``x[0]``.
+
+    Attributes
+    ----------
+    QN, RN, P0, x0 : ndarray
+        Read-only copies of the arguments.
+
+    Examples
+    --------
+    >>> WhiteNoise(QN=0.1, RN=0.01, P0=1)
+    WhiteNoise(QN=0.1, RN=0.01, P0=1, x0=0)
+    """
+
+    def __init__(self, QN: ArrayLike, RN: ArrayLike, P0: ArrayLike, x0: ArrayLike = 0) -> None:
+        given = {"QN": QN, "RN": RN, "P0": P0}
+        self._given = {name: frozen(as_array(value, name)) for name, value in given.items()}
+        self._roots = {name: square_root(value, name) for name, value in self._given.items()}
+        self._given["x0"] = frozen(_flat(x0, "x0"))
+
+    @property
+    def QN(self) -> Array:
+        """The covariance of ``w[t]``, as given."""
+        return self._given["QN"]
+
+    @property
+    def RN(self) -> Array:
+        """The covariance of ``v[t]``, as given."""
+        return self._given["RN"]
+
+    @property
+    def P0(self) -> Array:
+        """The covariance of ``x[0]``, as given."""
+        return self._given["P0"]
+
+    @property
+    def x0(self) -> Array:
+        """The mean of ``x[0]``, as given."""
+        return self._given["x0"]
+
+    def __repr__(self) -> str:
+        return f"WhiteNoise({', '.join(f'{k}={_brief(v)}' for k, v in self._given.items())})"
+
+    def _centre(self, layout: Layout) -> Centre:
+        mean = np.zeros(layout.size)
+        mean[: layout.nx] = as_vector(self.x0, "x0", layout.nx, "one a state")
+        blocks = (
+            (1, _fit(self._roots["P0"], "P0", layout.nx, "one a state")),
+            (layout.horizon, _fit(self._roots["QN"], "QN", layout.nw, "one a disturbance")),
+            (layout.horizon, _fit(self._roots["RN"], "RN", layout.ny, "one an output")),
+        )
+        return Centre(mean, Factor(blocks))
+
+
+def make_centre(nominal: Any, layout: Layout, scale: Array) -> Centre:
+    """The moments of the user's ``nominal``, checked against the entries known exactly."""
+    if nominal is None:
+        return Centre(np.zeros(layout.size), Factor.of(scale))
+    if not isinstance(nominal, Nominal):
+        raise TypeError(
+            "nominal must be Moments, WhiteNoise, Samples or None, "
+            f"got {type(nominal).__name__}; wrap an array of samples as Samples(xi)"
+        )
+    centre = nominal._centre(layout)
+    if not scale.all():
+        deviations = centre.factor.deviations()
+        varies = (scale == 0) & (deviations > _CONSTANT * np.abs(centre.mean))
+        if varies.any():
+            index = int(varies.argmax())
+            raise ValueError(
+                f"scale is 0 for {layout.name(index)}, which marks it as known exactly, but its "
+                f"nominal variance is {deviations[index] ** 2:.3g}: make that 0, or give it a "
+                "positive scale"
+            )
+    return centre
+
+
+def _flat(value: ArrayLike, name: str) -> Array:
+    """A scalar or a vector, which may come as a row or a column."""
+    array = as_array(value, name)
+    if array.ndim == 2 and 1 in array.shape:
+        return array.ravel()
+    if array.ndim > 1:
+        raise ValueError(f"{name} must be a scalar or a vector, got shape {array.shape}")
+    return array
+
+
+def _fit(root: Array, name: str, size: int, meaning: str) -> Array:
+    """The square root of a covariance, as a block with `size` rows."""
+    if root.ndim == 0:
+        return np.full(size, float(root))
+    if len(root) != size:
+        raise ValueError(
+            f"{name} must be a scalar, a diagonal of {size} entries or a {size} x {size} matrix "
+            f"({meaning}), got shape {(len(root),) * root.ndim}"
+        )
+    return root
+
+
+def _brief(array: Array) -> str:
+    return f"{float(array):g}" if array.ndim == 0 else f"<array {array.shape}>"

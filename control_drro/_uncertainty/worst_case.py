@@ -1,0 +1,81 @@
+"""The largest mean of ``|M xi + h|^2`` over a Wasserstein ball, by one eigendecomposition."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._linalg import Array, gram_spectrum, squared_norm
+
+
+def secular_root(
+    depths: Array, weights: Array, radius: float, barrier: Array | None = None
+) -> float:
+    """The least ``s >= 0`` with ``sum(weights / d**2 + barrier / d) <= radius**2``.
+
+    Here ``d = s + depths``, and no argument is negative. Every multiplier of a ball is found this
+    way, as its distance ``s`` above the largest pole, which keeps full accuracy near that pole.
+    """
+    live = weights > 0 if barrier is None else (weights > 0) | (barrier > 0)
+    if not live.all():
+        depths, weights = depths[live], weights[live]
+        barrier = None if barrier is None else barrier[live]
+    if not len(depths):
+        return 0.0
+    budget = radius * radius
+    alone = np.sqrt(weights) / radius
+    if barrier is not None:
+        alone = np.maximum(alone, barrier / budget)
+    shift = max(float((alone - depths).max()), 0.0)
+    # sum(...) ** -0.5 is concave and rising, so Newton's method climbs to the root from below.
+    for _ in range(100):
+        inverse = 1 / (shift + depths)
+        terms = weights * inverse * inverse
+        total, slope = float(terms.sum()), 2 * float(terms @ inverse)
+        if barrier is not None:
+            terms = barrier * inverse
+            total, slope = total + float(terms.sum()), slope + float(terms @ inverse)
+        if total <= budget * (1 + 1e-14):
+            break
+        shift += 2 * total / slope * ((total / budget) ** 0.5 - 1)
+    return shift
+
+
+@dataclass(frozen=True, eq=False)
+class WorstCase:
+    """The worst mean of ``|z|^2``, and the distribution that attains it.
+
+    Where the nominal is ``xi = La e`` for white ``e``, the worst case moves it to
+    ``xi + M' (pull @ e + mean_pull) + M' leftover * b``, with ``b`` an independent sign.
+    """
+
+    value: float
+    multiplier: float  # gamma: the price of squared distance
+    pull: Array  # (rows, k)
+    mean_pull: Array  # (rows,)
+    leftover: Array  # (rows,)
+
+
+def worst_case(response: Array, spread: Array, mean: Array, radius: float) -> WorstCase:
+    """The worst case of ``z = M (xi - mean of xi) + mean``.
+
+    `response` is ``M``, and `spread` is ``M La`` for the nominal covariance ``La La'``.
+    """
+    nominal = squared_norm(spread) + squared_norm(mean)
+    nothing = np.zeros(len(response))
+    if radius == 0 or not response.any():
+        return WorstCase(nominal, np.inf, np.zeros_like(spread), nothing, nothing)
+    poles, basis = gram_spectrum(response)
+    spread, mean = basis.T @ spread, basis.T @ mean
+    weights = poles * (np.einsum("ij,ij->i", spread, spread) + mean * mean)
+    top = float(poles[-1])
+    depths = top - poles
+    shift = secular_root(depths, weights, radius)
+    inverse = np.divide(1.0, shift + depths, out=np.zeros_like(depths), where=weights > 0)
+    unspent = max(radius**2 - float(weights @ inverse**2), 0.0) if shift == 0 else 0.0
+    return WorstCase(
+        value=nominal + (top + shift) * radius**2 + float(weights @ inverse),
+        multiplier=top + shift,
+        pull=(basis * inverse) @ spread,
+        mean_pull=basis @ (inverse * mean),
+        leftover=basis[:, -1] * np.sqrt(unspent / top),
+    )
