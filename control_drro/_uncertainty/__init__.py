@@ -1,6 +1,7 @@
 """Nominal distributions, supports, and worst cases over a Wasserstein ball."""
 
+from .ellipsoid import Ellipsoid
 from .nominal import Moments, WhiteNoise
 from .samples import Samples
 
-__all__ = ["Moments", "Samples", "WhiteNoise"]
+__all__ = ["Ellipsoid", "Moments", "Samples", "WhiteNoise"]

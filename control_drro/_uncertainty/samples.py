@@ -1,13 +1,18 @@
 """The empirical distribution of recorded runs."""
 
+from collections.abc import Mapping, Sequence
+
+import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_array
+from .._checks import as_array, as_count
 from .._linalg import Array, frozen
 from .._problem.layout import Layout
+from .._problem.plant import Channels
 from .factor import Factor
 from .nominal import Centre, Nominal
+from .reduction import entry_scale, reduce_points
 
 
 class Samples(Nominal):
@@ -63,6 +68,58 @@ class Samples(Nominal):
         """The covariance of ``xi``."""
         root = self._root()
         return root @ root.T
+
+    def reduce(
+        self,
+        m: int,
+        *,
+        seed: int | np.random.Generator | None = 0,
+        scale: Mapping[str, ArrayLike] | ArrayLike | None = None,
+        sys: ct.StateSpace | Sequence[ct.StateSpace] | None = None,
+        control_indices: Channels = None,
+        disturbance_indices: Channels = None,
+    ) -> tuple["Samples", float]:
+        """Replace the samples by `m` weighted points, and bound the distance between the two.
+
+        The ball of ``radius + distance`` around the new points holds the ball of ``radius`` around
+        the old ones. Each new point is the mean of a cluster of samples (weighted k-means), so the
+        mean of ``xi`` is kept, and an `Ellipsoid` that holds the samples holds the new points.
+
+        Parameters
+        ----------
+        m : int
+            The number of points. Fewer come back if there are no more distinct samples.
+        seed : int or numpy.random.Generator, optional
+            For the clusters' random starts.
+        scale : dict or array_like, optional
+            The units of the distance. Pass the design's ``scale``, with `sys`, so that the
+            distance can be added to its radius; or one value for each entry of ``xi``.
+        sys, control_indices, disturbance_indices : optional
+            As in `drro_synthesize`. They only say which entries a dict `scale` refers to.
+
+        Returns
+        -------
+        samples : Samples
+            The new points and their weights.
+        distance : float
+            The cost of moving each sample to its cluster's mean. It is never less than the
+            2-Wasserstein distance, and equals it once the clusters have settled.
+
+        Examples
+        --------
+        >>> few, distance = Samples([[0, 0], [2, 0], [10, 0], [12, 0]]).reduce(2)
+        >>> np.sort(few.xi[:, 0]), distance
+        (array([ 1., 11.]), 1.0)
+        """
+        count, size = as_count(m, "m"), self.xi.shape[1]
+        units = entry_scale(scale, sys, control_indices, disturbance_indices, size)
+        if not (seed is None or isinstance(seed, int | np.integer | np.random.Generator)):
+            raise TypeError(f"seed must be a whole number or a Generator, got {seed!r:.60}")
+        if isinstance(seed, int | np.integer) and seed < 0:
+            raise ValueError(f"seed must be at least 0, got {seed}")
+        rng = np.random.default_rng(seed)
+        points, weights, distance = reduce_points(self.xi, self.weights, count, units, rng)
+        return Samples(points, weights), distance
 
     def __len__(self) -> int:
         return len(self.xi)
