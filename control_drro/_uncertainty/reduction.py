@@ -74,7 +74,8 @@ def reduce_points(
 
 def _seeds(points: Array, weights: Array, count: int, rng: np.random.Generator) -> Array:
     """The k-means++ start: each seed is drawn in proportion to the cost that it would save."""
-    chosen, odds, nearest = [], weights, np.full(len(points), np.inf)
+    chosen: list[int] = []
+    odds, nearest = weights, np.full(len(points), np.inf)
     while len(chosen) < count and odds.any():
         chosen.append(rng.choice(len(points), p=odds / odds.sum()))
         nearest = np.minimum(nearest, _squares(points - points[chosen[-1]]))

@@ -1,0 +1,267 @@
+"""The worst mean of a quadratic over a Wasserstein ball of distributions on an ellipsoid.
+
+By duality it is the least, over a price ``lam >= 0`` on squared distance, of
+
+    lam r^2 + mean over the samples zeta of max over the ellipsoid of l(xi) - lam |xi - zeta|^2.
+
+Each inner maximum is a trust-region subproblem, and one eigendecomposition serves all samples.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigh
+
+from .._limits import check_memory
+from .._linalg import EPS, Array, flush, squared_norm
+from .ellipsoid import Ellipsoid
+from .samples import Samples
+from .worst_case import secular_root
+
+_GAP = 1e-13  # between the bound and the distribution, against what the adversary gains
+_MAX_PRICES = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """Weighted samples in the ellipsoid of ``centre + directions @ (lengths * s)``, ``|s| <= 1``.
+
+    The coordinates are ``(xi - origin) / scale`` on the entries that are not known exactly, so the
+    samples have zero mean and distance is Euclidean.
+    """
+
+    points: Array  # (N, n)
+    weights: Array  # (N,), positive
+    centre: Array  # (n,)
+    directions: Array  # (n, n), orthogonal
+    lengths: Array  # (n,), not rising
+    origin: Array  # the nominal's mean, in the user's units
+    scale: Array  # one value for each entry of xi
+
+    def whiten(self, points: Array) -> Array:
+        """The ``s`` of each row."""
+        return (points - self.centre) @ self.directions / self.lengths
+
+    def restore(self, points: Array) -> Array:
+        """The user's ``xi`` for each row."""
+        xi = np.tile(self.origin, (len(points), 1))
+        xi[:, self.scale > 0] += points * self.scale[self.scale > 0]
+        return xi
+
+    def rotated(self, basis: Array, unit: float) -> "Support":
+        """The same in the coordinates ``basis' point / unit``, which `restore` does not undo."""
+        return replace(
+            self,
+            points=self.points @ basis / unit,
+            centre=self.centre @ basis / unit,
+            directions=basis.T @ self.directions,
+            lengths=self.lengths / unit,
+        )
+
+
+def make_support(support: Any, nominal: Any, scale: Array, meaning: str) -> Support:
+    """Check the user's ``support`` against a nominal that has passed `make_centre`.
+
+    `meaning` says what the entries of ``xi`` are, for messages: ``str(layout)``.
+    """
+    if not isinstance(support, Ellipsoid):
+        raise TypeError(
+            "support must be an Ellipsoid, such as Ellipsoid.ball(0, 10), or None; "
+            f"got {type(support).__name__}"
+        )
+    if not isinstance(nominal, Samples):
+        raise ValueError(
+            "a support needs Samples of the whole of xi as the nominal, got "
+            f"{'None' if nominal is None else type(nominal).__name__}: the worst case on a "
+            "bounded set depends on more than the nominal's mean and covariance"
+        )
+    size, uncertain = len(scale), scale > 0
+    origin, shape = nominal._sized(size, meaning).mean, support._sized(size, meaning)
+    check_memory(10.0 * size * (size + 2 * len(nominal)), "this support", "Use a shorter xi")
+    live = nominal.weights > 0
+    outside = live & ~shape.holds(nominal.xi)
+    if outside.any():
+        gauges = np.where(outside, shape.gauge(nominal.xi), 0.0)
+        raise ValueError(
+            f"support must hold every sample, but {outside.sum()} of {len(nominal)} lie outside "
+            f"it. The farthest is sample {gauges.argmax()}: the ellipsoid's axes would have to be "
+            f"{gauges.max():.10g} times as long to reach it"
+        )
+
+    # Fixing the known entries cuts a smaller ellipsoid, of squared size `level`, from the support.
+    offset = shape.centre - origin
+    if shape.root.ndim == 1:
+        curvature = (shape.root * scale)[uncertain]
+        directions, centre = np.eye(len(curvature)), offset[uncertain] / scale[uncertain]
+        level = 1 - squared_norm((shape.root * offset)[~uncertain])
+    else:
+        left, curvature, right = np.linalg.svd((shape.root.T * scale)[:, uncertain])
+        along, across = np.split(offset @ shape.root @ left, [len(curvature)])
+        directions, centre, level = right.T, (along / curvature) @ right, 1 - squared_norm(across)
+    if level <= 8 * EPS:
+        raise ValueError(
+            "the entries that scale marks as known lie on the surface of support, which leaves "
+            "the others no room to vary: use a larger ellipsoid"
+        )
+    order = np.argsort(curvature)
+    return Support(
+        points=(nominal.xi[live] - origin)[:, uncertain] / scale[uncertain],
+        weights=nominal.weights[live],
+        centre=centre,
+        directions=directions[:, order],
+        lengths=np.sqrt(level) / curvature[order],
+        origin=origin,
+        scale=scale,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class BoundedWorstCase:
+    """An upper bound on the worst mean, and a distribution that attains it up to round-off."""
+
+    value: float
+    multiplier: float  # lam
+    points: Array  # (at most 2 N, n), in the support
+    weights: Array
+    sources: Array  # the sample that each point came from: a plan that costs at most the radius
+
+
+def bounded_worst_case(
+    P: Array, q: Array, c: float, radius: float, support: Support
+) -> BoundedWorstCase:
+    """The worst mean of ``x' P x + 2 q' x + c``, for ``x`` in the coordinates of `support`."""
+    points, weights = support.points, support.weights
+    slopes = points @ P + q
+    nominal = float(weights @ _dots(slopes + q, points)) + c
+    if radius == 0 or not (P.any() or q.any()):
+        return BoundedWorstCase(nominal, np.inf, points, weights, np.arange(len(points)))
+
+    # No distribution on the support is farther away than its diameter.
+    radius = min(radius, 4 * float(support.lengths[0]))
+    gain, price, near, far, share = _search(_Pricing(P, slopes, radius, support))
+    moved = points + np.stack([near.moves, far.moves]) @ support.directions.T
+    masses = np.outer([1 - share, share], weights)
+    keep = masses > 0
+    return BoundedWorstCase(nominal + gain, price, moved[keep], masses[keep], np.nonzero(keep)[1])
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """The adversary's best moves at one price."""
+
+    price: float
+    moves: Array  # (N, n), along the ellipsoid's axes
+    spent: float  # their mean square
+    gain: float  # what they add to the mean of the quadratic
+    bound: float  # on what any plan within the radius adds
+
+
+class _Pricing:
+    """The inner maxima, in coordinates where the ellipsoid is the unit ball."""
+
+    def __init__(self, P: Array, slopes: Array, radius: float, support: Support) -> None:
+        self.radius, self.weights, self.lengths = radius, support.weights, support.lengths
+        self.P = support.directions.T @ P @ support.directions
+        self.slopes = slopes @ support.directions
+        self.starts = support.whiten(support.points)
+        used = _dots(self.starts, self.starts)
+        # A sample that round-off left just outside gets a ball that just holds it.
+        self.reach, self.room = np.sqrt(np.maximum(used, 1.0)), np.maximum(1 - used, 0.0)
+
+    def unbounded(self) -> tuple[float, float, float]:
+        """The price and the gain without a support, and a price that surely is high enough."""
+        poles, basis = np.linalg.eigh(self.P)
+        top, pulls = max(float(poles[-1]), 0.0), self.weights @ (self.slopes @ basis) ** 2
+        shift, live = secular_root(top - poles, pulls, self.radius), pulls > 0
+        gain = (top + shift) * self.radius**2 + np.sum(pulls[live] / (top - poles + shift)[live])
+        # Past the top pole the inner problem is concave, and no move exceeds slope / concavity.
+        return top + shift, float(gain), 2 * (top + float(np.sqrt(pulls.sum())) / self.radius)
+
+    def plan(self, price: float) -> _Plan:
+        """Maximise ``2 g' d - d' H d`` over ``|s + d| <= 1`` for each sample's ``g`` and ``s``."""
+        lengths = self.lengths
+        H = (price * np.eye(len(lengths)) - self.P) * lengths * lengths[:, None]
+        # With the longest axes first, the QR algorithm keeps the small eigenvalues' digits.
+        graded = lengths[0] > 100 * lengths[-1]
+        poles, basis = eigh(H, driver="ev") if graded else np.linalg.eigh(H)
+        g, s = (self.slopes * lengths) @ basis, self.starts @ basis
+        floor = max(-poles[0], 0.0)
+        ends, shifts = _onto_ball(poles + floor, flush(g + poles * s, 1e-60), self.reach)
+        if floor > 0:
+            # The hard case: nothing pulls along the top direction, yet the surface is best.
+            hard = shifts == 0
+            ends[hard, 0] = np.sqrt(np.maximum(self.reach**2 - _dots(ends, ends), 0.0))[hard]
+        alphas, curvatures = shifts + floor, poles + floor + shifts[:, None]
+        # Inside a vast ellipsoid, the difference of two places would lose the move's digits.
+        d = np.divide(g, curvatures, out=ends - s, where=(alphas == 0)[:, None] & (curvatures > 0))
+        moves = (d @ basis.T) * lengths
+        duals = alphas * self.room + _dots(curvatures * d, d)
+        return _Plan(
+            price,
+            moves,
+            spent=float(self.weights @ _dots(moves, moves)),
+            gain=float(self.weights @ _dots(moves @ self.P + 2 * self.slopes, moves)),
+            bound=price * self.radius**2 + float(self.weights @ duals),
+        )
+
+
+def _onto_ball(depths: Array, pulls: Array, reach: Array) -> tuple[Array, Array]:
+    """For each row, ``pulls / (depths + shift)`` and the least shift that puts it within reach.
+
+    This is the iteration of `secular_root`, on all samples at once.
+    """
+    shifts = np.maximum((np.abs(pulls) / reach[:, None] - depths).max(axis=1), 0.0)
+    for _ in range(100):
+        sums = np.where(pulls == 0, 1.0, depths + shifts[:, None])
+        ends = pulls / sums
+        squares = _dots(ends, ends)
+        excess = np.sqrt(squares) / reach
+        out = excess > 1 + 4 * EPS
+        if not out.any():
+            break
+        shifts[out] += (squares * (excess - 1))[out] / _dots(ends, ends / sums)[out]
+    return ends / np.maximum(excess, 1.0)[:, None], shifts
+
+
+def _search(pricing: _Pricing) -> tuple[float, float, _Plan, _Plan, float]:
+    """The least bound, its price, and two plans that spend the radius with the far one's share.
+
+    The distance spent falls with the price, and may jump. Mixing the plans on both sides of the
+    best price covers every such hard case.
+    """
+    radius, budget = pricing.radius, pricing.radius**2
+    price, bound, ceiling = pricing.unbounded()
+    near = _Plan(ceiling, np.zeros_like(pricing.slopes), 0.0, 0.0, np.inf)
+    far, share, best_price = None, 0.0, price
+    for step in range(_MAX_PRICES):
+        plan = pricing.plan(price)
+        if plan.bound < bound:
+            bound, best_price = plan.bound, price
+        if plan.spent <= budget:
+            near = plan
+        else:
+            far = plan
+        attained = near.gain
+        if far is not None:
+            share = (budget - near.spent) / (far.spent - near.spent) * (far.gain > near.gain)
+            attained += share * (far.gain - near.gain)
+        low, width = (far.price, near.price - far.price) if far else (0.0, near.price)
+        if bound - attained <= _GAP * bound or width <= 4 * EPS * near.price:
+            break
+        if far is None:
+            price = 0.0
+            continue
+        if step % 2 or not near.spent:
+            # Where the two plans earn the same: this finds a kink.
+            place = ((far.gain - near.gain) / (far.spent - near.spent) - low) / width
+        else:
+            # Where it is smooth, the inverse of the distance is nearly linear in the price.
+            place = (1 / radius - far.spent**-0.5) / (near.spent**-0.5 - far.spent**-0.5)
+        price = low + width * min(max(place, 1e-6), 1 - 1e-6)
+    return max(bound, attained), best_price, near, far or near, share
+
+
+def _dots(first: Array, second: Array) -> Array:
+    """The inner products of matching rows."""
+    return np.einsum("ij,ij->i", first, second)
