@@ -1,5 +1,6 @@
 """Pairing a plant with a controller, ours or python-control's, with all the checks."""
 
+import inspect
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -55,7 +56,7 @@ def make_loop(
     sys: Any, ctrl: Any, horizon: Any, control_indices: Channels, disturbance_indices: Channels
 ) -> tuple[Plant, Law]:
     """The plant and the law, over the controller's or the plant's own horizon unless given."""
-    _check_type(ctrl)
+    _check_type(ctrl, "ctrl")
     if horizon is None and isinstance(ctrl, PurifiedOutputController):
         horizon = ctrl.horizon
     elif horizon is None and isinstance(sys, list | tuple):
@@ -66,17 +67,17 @@ def make_loop(
     return plant, make_law(plant, ctrl)
 
 
-def make_law(plant: Plant, ctrl: Any) -> Law:
-    """Check a controller against a plant."""
-    _check_type(ctrl)
+def make_law(plant: Plant, ctrl: Any, name: str = "ctrl") -> Law:
+    """Check a controller against a plant; messages call it `name`."""
+    _check_type(ctrl, name)
     if ctrl.isctime(strict=True):
         raise ValueError(
-            "ctrl is a continuous-time system: discretise it with ctrl.sample(dt), or pass dt "
+            f"{name} is a continuous-time system: discretise it with ctrl.sample(dt), or pass dt "
             "when building it"
         )
     if (ctrl.ninputs, ctrl.noutputs) != (plant.ny, plant.nu):
         raise ValueError(
-            f"ctrl has {ctrl.ninputs} inputs and {ctrl.noutputs} outputs, but it must take the "
+            f"{name} has {ctrl.ninputs} inputs and {ctrl.noutputs} outputs, but it must take the "
             f"plant's {plant.ny} outputs and give its {plant.nu} controls; control_indices says "
             "which inputs of sys those are"
         )
@@ -84,50 +85,59 @@ def make_law(plant: Plant, ctrl: Any) -> Law:
         ct.common_timebase(plant.dt, ctrl.dt)
     except ValueError as error:
         raise ValueError(
-            f"ctrl has the sample time {ctrl.dt}, but sys has {plant.dt}: they must be the same"
+            f"{name} has the sample time {ctrl.dt}, but sys has {plant.dt}: they must be the same"
         ) from error
     if not isinstance(ctrl, PurifiedOutputController):
-        return _linear_law(plant, ctrl)
+        return _linear_law(plant, ctrl, name)
     if plant.horizon > ctrl.horizon:
         raise ValueError(
-            f"horizon is {plant.horizon}, but ctrl was designed for {ctrl.horizon} steps and "
+            f"horizon is {plant.horizon}, but {name} was designed for {ctrl.horizon} steps and "
             "cannot run for longer"
         )
     return ctrl._policy
 
 
-def _check_type(ctrl: Any) -> None:
+def _check_type(ctrl: Any, name: str) -> None:
     if not isinstance(ctrl, PurifiedOutputController | ct.StateSpace | ct.TransferFunction):
         raise TypeError(
-            "ctrl must be a PurifiedOutputController, or a discrete-time StateSpace or "
+            f"{name} must be a PurifiedOutputController, or a discrete-time StateSpace or "
             f"TransferFunction from y to u, got {type(ctrl).__name__}; a static gain is "
             "ct.ss([], [], [], gain, dt)"
         )
 
 
-def _linear_law(plant: Plant, ctrl: ct.StateSpace | ct.TransferFunction) -> LinearLaw:
-    A, B, C, D = (as_array(m, f"ctrl.{n}") for m, n in zip(_realise(ctrl), "ABCD", strict=True))
+def _linear_law(plant: Plant, ctrl: ct.StateSpace | ct.TransferFunction, name: str) -> LinearLaw:
+    system = _realise(ctrl, name)
+    A, B, C, D = (as_array(getattr(system, matrix), f"{name}.{matrix}") for matrix in "ABCD")
     through = D @ plant.D
     if np.abs(1 - np.linalg.eigvals(through)).min() < 1e-10:
         raise ValueError(
-            "the loop is ill-posed: I - ctrl.D @ sys.D is singular, so y and u do not determine "
-            "each other. Remove one of the direct terms"
+            f"the loop is ill-posed: I - {name}.D @ sys.D is singular, so y and u do not "
+            "determine each other. Remove one of the direct terms"
         )
     law = LinearLaw(A, B, C, D, plant.D, np.linalg.inv(np.eye(plant.nu) - through))
     if not plant.varying:
         radius = np.abs(np.linalg.eigvals(loop_matrices(plant, law)[0])).max()
         if radius > 1 + 1e-7:
             warnings.warn(
-                f"the loop with this controller is unstable (a pole of magnitude {radius:.4g}). "
+                f"the loop with {name} is unstable (a pole of magnitude {radius:.4g}). "
                 "Check the feedback sign: the loop is u = +ctrl(y), so a controller designed for "
                 "negative feedback must be passed as -ctrl",
-                stacklevel=5,
+                stacklevel=_caller_level(),
             )
     return law
 
 
-def _realise(ctrl: ct.StateSpace | ct.TransferFunction) -> tuple[Array, Array, Array, Array]:
-    """State-space matrices, built entry by entry where python-control would need slycot."""
+def _caller_level() -> int:
+    """The `stacklevel` at which a warning points at the first line outside this package."""
+    package, frame, level = __name__.partition(".")[0], inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == package:
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+def _realise(ctrl: ct.StateSpace | ct.TransferFunction, name: str) -> ct.StateSpace:
+    """A state-space form, built entry by entry where python-control would need slycot."""
     try:
         try:
             system = ct.ss(ctrl)
@@ -136,8 +146,8 @@ def _realise(ctrl: ct.StateSpace | ct.TransferFunction) -> tuple[Array, Array, A
             entries = ct.append(*(ct.ss(ctrl[i, j]) for i in range(nu) for j in range(ny)))
             system = np.kron(np.eye(nu), np.ones(ny)) * entries * np.tile(np.eye(ny), (nu, 1))
     except ValueError as error:
-        raise ValueError(f"ctrl must be proper, so that it is causal: {error}") from error
-    return system.A, system.B, system.C, system.D
+        raise ValueError(f"{name} must be proper, so that it is causal: {error}") from error
+    return system
 
 
 def loop_matrices(plant: Plant, law: LinearLaw) -> tuple[Array, Array, Array, Array]:

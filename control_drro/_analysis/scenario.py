@@ -1,0 +1,75 @@
+"""What controllers are measured against: one plant, one cost and one ball."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._control.law import Law, run_loop
+from .._limits import check_memory
+from .._linalg import Array
+from .._problem.problem import Problem
+from .._problem.regulator import Regulator, make_regulator
+from .._uncertainty.nominal import Centre, make_centre
+from .._uncertainty.samples import Samples
+
+_BATCH = 2**21  # the numbers in one batch of simulated runs
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """The work that all the controllers of a comparison share.
+
+    For any input, ``regret = |z|^2`` and ``cost = |z|^2 + |N d|^2``: see `Regulator`.
+    """
+
+    problem: Problem
+    regulator: Regulator
+    centre: Centre
+    samples: Samples | None  # the nominal, if it is discrete
+    radius: float
+
+    def regret_signal(self, law: Law, xi: Array, *, linear: bool = False) -> Array:
+        """``z`` for each column of `xi`; with `linear`, without the law's constant terms.
+
+        Running the closed loop never forms the plant's open-loop response, which may be huge.
+        """
+        plant, regulator = self.problem.plant, self.regulator
+        T, width = plant.horizon, max(_BATCH // len(xi), 256)
+        z = np.empty((T * plant.nu, xi.shape[1]))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for first in range(0, xi.shape[1], width):
+                batch = xi[:, first : first + width]
+                affine = np.full(batch.shape[1], float(not linear))
+                steps = run_loop(plant, law, *plant.layout.split(batch), affine)
+                excess = [
+                    u + L @ x for L, (x, _, u) in zip(regulator.feedback, steps, strict=False)
+                ]
+                foreseen = regulator.preview @ batch[: plant.layout.driving]
+                z[:, first : first + width] = regulator.root @ np.vstack(excess) + foreseen
+        return z
+
+    def clairvoyant_signal(self, xi: Array) -> Array:
+        """``N d`` for each column of `xi`."""
+        return self.regulator.clairvoyant @ xi[: self.problem.plant.layout.driving]
+
+
+def make_scenario(
+    problem: Problem, radius: float, nominal: Any, support: Any, controllers: int
+) -> Scenario:
+    """Check the ball and the size of the work, and run the backward sweep."""
+    plant = problem.plant
+    centre = make_centre(nominal, plant.layout, problem.scale)
+    if support is not None:
+        raise NotImplementedError("support")
+    entries, inputs = plant.layout.size, plant.horizon * plant.nu
+    rows = plant.layout.driving + inputs
+    check_memory(
+        entries * (entries + controllers * inputs) + rows * (3.0 * rows + 3 * centre.factor.width),
+        f"an evaluation with horizon {plant.horizon:,}",
+        "Use a shorter horizon, a longer sample time or fewer signals",
+    )
+    with np.errstate(all="ignore"):
+        regulator = make_regulator(plant, problem.weights, clairvoyant=True)
+    samples = nominal if isinstance(nominal, Samples) else None
+    return Scenario(problem, regulator, centre, samples, radius)
