@@ -42,6 +42,7 @@ class Point:
         self.inverse = inverse[: len(self.s)]  # the eigenvalues of (gamma I - M M')^-1
         self.value = self._nominal + self.gamma * radius**2 + float(self._weights @ inverse)
         self.objective = self.value + mu * float(self._counts @ np.log(inverse))
+        self.pressure = float(self._counts @ inverse)  # the barrier's slope in gamma, over -mu
         self.curvature = float((2 * self._weights * inverse + mu * self._counts) @ inverse**2)
 
     def adversary(self) -> Adversary:
@@ -53,6 +54,32 @@ class Point:
         return Adversary(shift, np.sqrt(self.mu / self.gamma) * root)
 
 
+class Gradient:
+    """Half the objective's gradient at a point, ``blocktril(M Sw)``, and the gap that it shows."""
+
+    def __init__(self, point: Point) -> None:
+        form, gamma, mu, inverse = point.form, point.gamma, point.mu, point.inverse
+        count = form.innovations
+        self.point = point
+        self.U = point.U[form.fixed :]
+        self.pull = inverse[:, None] * point.H
+        self.root = (point.U * np.sqrt(inverse)).T @ point.M[:, :count]  # J = I + root' root
+        self.F = form.factor[:count] + self.root.T @ (np.sqrt(inverse)[:, None] * point.H)
+        self.J = self.root.T @ self.root
+        self.J.flat[:: count + 1] += 1
+        try:
+            L = cholesky(self.F @ self.F.T + mu / gamma * self.J)
+        except np.linalg.LinAlgError:
+            noise = np.sqrt(mu / gamma) * np.vstack([np.eye(count), self.root])
+            L = triangle(np.vstack([self.F.T, noise])).T
+        self.right = invert_lower(L)
+        self.Up = self.U @ self.pull
+        self.Z = (self.U * np.sqrt(inverse)) @ self.root
+        self.whitened = (gamma * self.Up @ self.F.T + mu * self.Z) @ self.right.T
+        saving = squared_norm(self.whitened * form.mask)  # by the best response to Sw
+        self.gap = (saving + mu * len(form.factor)) / point.value
+
+
 class NewtonSystem:
     """Half the gradient and Hessian at a point, in coordinates where the Hessian's lead is I.
 
@@ -60,46 +87,26 @@ class NewtonSystem:
     triangular, the coordinates ``Ua X L`` keep a gain causal.
     """
 
-    def __init__(self, point: Point) -> None:
-        form, gamma, mu, inverse = point.form, point.gamma, point.mu, point.inverse
-        self.mask = form.mask
-        count = form.innovations
-        My = point.U.T @ point.M[:, :count]
-        pull = inverse[:, None] * point.H
-        F = form.factor[:count] + My.T @ pull  # the innovations' rows of J La
-        Zy = inverse[:, None] * My
-        J = My.T @ Zy
-        J.flat[:: count + 1] += 1
-        try:
-            L = cholesky(F @ F.T + mu / gamma * J)
-        except np.linalg.LinAlgError:
-            noise = np.vstack([np.eye(count), np.sqrt(inverse)[:, None] * My])
-            L = triangle(np.vstack([F.T, np.sqrt(mu / gamma) * noise])).T
-        self.right = invert_lower(L)
-        U = point.U[form.fixed :]
-        root = U[::-1] * np.sqrt(gamma * inverse)
+    def __init__(self, g: Gradient) -> None:
+        point = g.point
+        gamma, mu, inverse = point.gamma, point.mu, point.inverse
+        self.mu, self.mask, self.right = mu, point.form.mask, g.right
+        root = g.U[::-1] * np.sqrt(gamma * inverse)
         self.left = invert_lower(cholesky(root @ root.T)).T[::-1, ::-1].copy()
-
-        Up = U @ pull
-        cross = gamma * Up @ F.T
-        Z = U @ Zy
-        gradient = cross + mu * Z
-        slope = (U * (point.s * inverse)) @ pull @ F.T + (
-            gamma * Up @ pull.T + mu * U * inverse
-        ) @ Zy
-        whitened = self._whiten(gradient)
-        self.gradient = whitened * self.mask
-        self.slope = self._whiten(slope) * self.mask * np.sqrt(2 / point.curvature)
-        self.Z = self._whiten(Z)
+        whitened = self.left.T @ g.whitened
+        self.Z = self.left.T @ g.Z @ g.right.T
         self.E = whitened - mu / 2 * self.Z
-        Up = self.left.T @ Up
-        self.B = gamma * Up @ Up.T
-        self.J = self.right @ J @ self.right.T
-        # What the best response to this point's adversary would save.
-        self.gap = squared_norm((gradient @ self.right.T) * self.mask)
-
-    def _whiten(self, matrix: Array) -> Array:
-        return self.left.T @ matrix @ self.right.T
+        pulls = self.left.T @ (g.Up @ g.Up.T)
+        self.B = gamma * pulls @ self.left
+        self.J = g.right @ g.J @ g.right.T
+        self.barrier_share = min(mu / gamma * float(self.J.diagonal().max(initial=0.0)), 1.0)
+        self.gradient = whitened * self.mask
+        slope = (g.U * (point.s * inverse)) @ g.pull @ g.F.T + (
+            (gamma * g.Up @ g.pull.T + mu * g.U * inverse) * np.sqrt(inverse)
+        ) @ g.root
+        slope = (self.left.T @ slope @ g.right.T) * self.mask
+        self.slope = slope * np.sqrt(2 / point.curvature)
+        self.drift = self.Z * self.mask - point.pressure / point.curvature * slope
 
     def apply(self, X: Array) -> Array:
         """The Hessian's product with a direction."""
@@ -107,9 +114,10 @@ class NewtonSystem:
         product *= self.mask
         return X + product - np.vdot(self.slope, X) * self.slope
 
-    def step(self, accuracy: float, limit: int) -> tuple[Array, float, int]:
+    def step(self, mu: float, accuracy: float, limit: int) -> tuple[Array, float, int]:
         """The Newton step by conjugate gradients, its decrement, and their count."""
-        X, residual = np.zeros_like(self.gradient), -self.gradient
+        gradient = self.gradient + (mu - self.mu) * self.drift
+        X, residual = np.zeros_like(gradient), -gradient
         direction, size = residual.copy(), squared_norm(residual)
         goal, used = accuracy**2 * size, 0
         while size > goal and used < limit:
@@ -122,4 +130,4 @@ class NewtonSystem:
             size, previous = squared_norm(residual), size
             direction = residual + size / previous * direction
             used += 1
-        return self.left @ X @ self.right, -2 * float(np.vdot(self.gradient, X)), used
+        return self.left @ X @ self.right, -2 * float(np.vdot(gradient, X)), used

@@ -16,6 +16,7 @@ import numpy as np
 
 from .._linalg import Array, gram_spectrum, semidefinite_factor
 from .._problem.normal_form import NormalForm
+from .._progress import Progress
 from .._uncertainty.worst_case import secular_root
 from .base import Adversary
 
@@ -35,7 +36,7 @@ class EliminatedLMIs:
     seen: Array  # (count, k, k): La_seen' La_seen
 
     @classmethod
-    def of(cls, form: NormalForm) -> "EliminatedLMIs":
+    def of(cls, form: NormalForm, progress: Progress | None = None) -> "EliminatedLMIs":
         """All the LMIs of a normal form."""
         count, rank = len(form.widths) + 1, form.factor.shape[1]
         poles = np.zeros((count, len(form.target)))
@@ -46,6 +47,8 @@ class EliminatedLMIs:
             poles[step, : len(N)] = values
             reach[step, : len(N)] = vectors.T @ (N @ form.factor[width:])
             seen[step] = form.factor[:width].T @ form.factor[:width]
+            if progress is not None:
+                progress.advance()
         return cls(poles, reach, seen)
 
     @property

@@ -2,52 +2,79 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from .._linalg import Array
 from .._problem.normal_form import NormalForm
-from .barrier import NewtonSystem, Point
+from .barrier import Gradient, NewtonSystem, Point
 from .base import Candidate, Options, SolverFailure
 from .best_response import hedged_gain
 
-_MAX_STEPS = 300
+_MAX_PRODUCTS = 2000  # of the Hessian, in one Newton step
+_CENTRED = 5.0  # the Newton decrement, in units of the barrier's weight, at which that may fall
 
 
-def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
-    """Yield a candidate whenever the estimated gap meets the tolerance, and the last point."""
-    size = len(form.factor)
-    gain = hedged_gain(form) if options.start is None else options.start
-    point = Point(form, gain, form.radius**2 / size * 1e-3)
-    point.weigh(min(0.1 * point.value, 0.1 * point.gamma * form.radius**2) / size)
-    goal = 0.9 * options.tol
-    for steps in range(_MAX_STEPS):
-        system = NewtonSystem(point)
-        gap = (system.gap + point.mu * size) / point.value
-        options.progress.advance(gap)
-        if gap <= goal:
+def solve(form: NormalForm, options: Options, patience: int | None = None) -> Iterator[Candidate]:
+    """Yield a candidate whenever the estimated gap meets the tolerance, and the last point.
+
+    With a `patience`, give up without a candidate once a step needs that many Hessian products.
+    """
+    size, goal = len(form.factor), 0.9 * options.tol
+    point = _start(form, options)
+    decrement, accuracy, last_gap = np.inf, 0.3, np.inf
+    for steps in range(200 if patience is None else 50):
+        gradient = Gradient(point)
+        options.progress.advance(gradient.gap)
+        if gradient.gap <= goal:
             yield _candidate(point, steps)
             goal /= 3
-        step, decrement, _ = system.step(0.1, 500)
-        trial = _search(point, step, decrement)
-        if trial is not None:
-            point = trial
-        if decrement <= 0.3 * point.mu * size:
-            floor = 0.3 * goal * point.value / size
-            if trial is None and point.mu <= 1.01 * floor:
-                break
-            point.weigh(max(point.mu / 10, min(floor, point.mu)))
-        elif trial is None:
+        system = NewtonSystem(gradient)
+
+        # Where the nominal outweighs the barrier, the function is smooth by itself: a point counts
+        # as centred sooner, and the barrier's weight may fall much further.
+        mu, share = point.mu, system.barrier_share
+        if decrement * share <= _CENTRED * mu:
+            floor = min(mu, goal / 3 * point.value / size)
+            stalled = mu <= 1.1 * floor and gradient.gap > last_gap / 4
+            accuracy = max(accuracy / 10, 1e-6) if stalled else min(accuracy, 0.1)
+            mu = max(0.1 * share**2 * mu, floor)
+        last_gap = gradient.gap
+
+        step, decrement, products = system.step(mu, accuracy, patience or _MAX_PRODUCTS)
+        del gradient, system
+        if products == patience:
+            return
+        # A step that follows the path to a new weight need only not go uphill.
+        expected = decrement if mu == point.mu else 0.0
+        decrement *= mu / point.mu if share < 0.3 else 1.0
+        point.weigh(mu)
+        trial, length = _search(point, step, expected)
+        if trial is point and expected:
             break
-    yield _candidate(point, steps)
-    raise SolverFailure("Newton's method stopped making progress")
+        point, decrement = trial, decrement if length == 1 else np.inf
+    if patience is None:
+        yield _candidate(point, steps)
+        raise SolverFailure("Newton's method stopped making progress")
 
 
-def _search(point: Point, step: Array, decrement: float) -> Point | None:
+def _start(form: NormalForm, options: Options) -> Point:
+    """The first point, under a barrier that takes up much of the radius."""
+    budget = form.radius**2 / len(form.factor)
+    gain = hedged_gain(form) if options.start is None else options.start
+    point = Point(form, gain, 1e-3 * budget)
+    point.weigh(0.5 * point.gamma * budget)
+    return point
+
+
+def _search(point: Point, step: Array, decrement: float) -> tuple[Point, float]:
+    """Halve a step until it lowers the objective; `point` itself if it never does."""
     length = 1.0
-    for _ in range(30):
+    for _ in range(20):
         trial = Point(point.form, point.gain + length * step, point.mu)
-        if trial.objective <= point.objective - 0.1 * length * decrement + 1e-15 * point.value:
-            return trial
+        if trial.objective <= point.objective - 0.05 * length * decrement + 1e-15 * point.value:
+            return trial, length
         length /= 2
-    return None
+    return point, 0.0
 
 
 def _candidate(point: Point, steps: int) -> Candidate:

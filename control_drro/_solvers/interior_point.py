@@ -1,0 +1,181 @@
+"""A primal-dual Newton method on the eliminated LMIs, for a nominal of low rank.
+
+It minimises ``gamma r^2 + tr X`` over ``X >= F_i(gamma)``. With ``k`` the nominal's rank, each
+step factors a matrix of order ``k (k + 1) / 2``, whatever the horizon. So the ill-conditioning
+that few samples cause, which defeats conjugate gradients, costs it nothing.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._linalg import Array
+from .._problem.normal_form import NormalForm
+from .._uncertainty.worst_case import secular_root
+from .base import Candidate, Options, SolverFailure
+from .completion import central_gain
+from .eliminated import EliminatedLMIs, adversary, mean_term
+from .lmi_algebra import KroneckerSum, inverses, longest_step, symmetric
+
+_MAX_STEPS = 80
+
+
+@dataclass(frozen=True, eq=False)
+class _Variables:
+    """An iterate, or a change of one."""
+
+    excess: float  # gamma less its floor
+    X: Array  # (k, k)
+    D: Array  # (T + 1, k, k): the slacks, which tend to X - F_i(gamma)
+    Pi: Array  # (T + 1, k, k): their multipliers
+    price: float  # the multiplier of excess >= 0
+
+
+def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
+    """Yield a candidate whenever the estimated gap meets the tolerance, and the last point."""
+    lmis = EliminatedLMIs.of(form, options.progress)
+    if not form.factor.size:
+        # Without a nominal there is no X, and the least gamma is the floor, or the mean's price.
+        gamma, nothing = lmis.floor * (1 + options.tol / 2), np.zeros((0, 0))
+        poles, _, mean = form.mean_spectrum
+        gamma += secular_root(gamma - poles, poles * mean**2, form.radius)
+        gain = central_gain(form, gamma, nothing)
+        yield Candidate(gain, form.offset(gain, gamma), adversary(form, lmis, lmis.seen), 0)
+        return
+    now = _start(form, lmis)
+    equations = KroneckerSum(len(now.X))
+    length, trouble = 0.7, "it ran out of steps"
+    for steps in range(_MAX_STEPS):
+        system = _NewtonSystem(form, lmis, now)
+        options.progress.advance(system.gap)
+        if system.gap <= 0.8 * options.tol:
+            yield _candidate(form, lmis, now, steps, options.tol)
+        if system.gap <= 1e-4 * options.tol:
+            raise SolverFailure("round-off limits the accuracy")
+        try:
+            system.factor(equations)
+            # Mehrotra's scheme, but centring by the last step's length, which is free to know.
+            centring = min(max(0.4 * (1 - length), 0.02), 0.5)
+            now, length = _advance(now, system.step(centring, system.step(0.0)))
+        except np.linalg.LinAlgError as error:
+            trouble = str(error)
+            break
+    yield _candidate(form, lmis, now, steps, options.tol)
+    raise SolverFailure(trouble)
+
+
+def _start(form: NormalForm, lmis: EliminatedLMIs) -> _Variables:
+    """A strictly feasible point with multipliers that are about centred."""
+    count, _, rank = lmis.reach.shape
+    weights = lmis.poles * np.einsum("ijk,ijk->ij", lmis.reach, lmis.reach)
+    worst = weights.sum(axis=1).argmax()
+    excess = secular_root(lmis.floor - lmis.poles[worst], weights[worst], form.radius)
+    excess = max(excess, 0.05 * lmis.floor)
+    gamma = lmis.floor + excess
+    F, identity = lmis.bounds(gamma), np.eye(rank)
+    ceiling = gamma * (form.radius**2 + 2 * np.sum(lmis.reach**2, axis=(1, 2)).max() / excess)
+    downwards = np.broadcast_to(-identity, F.shape)
+    level = ceiling - longest_step(ceiling * identity - F, downwards, ceiling)  # of the top F_i
+    X = (1.5 * level + 0.1 * gamma * form.radius**2 / rank) * identity
+    D = X - F
+    Pi = inverses(D)
+    values, vectors = np.linalg.eigh(Pi.sum(axis=0))
+    balance = (vectors / np.sqrt(values)) @ vectors.T
+    Pi = symmetric(balance @ Pi @ balance)
+    unspent = form.radius**2 + mean_term(form, gamma)[1] + np.sum(Pi * lmis.slopes(gamma))
+    price = max(float(np.sum(Pi * D)) / (count * rank * excess), unspent)
+    return _Variables(excess, X, D, Pi, price)
+
+
+class _NewtonSystem:
+    """The optimality conditions at an iterate, linearised in the manner of HKM."""
+
+    def __init__(self, form: NormalForm, lmis: EliminatedLMIs, now: _Variables) -> None:
+        self.now, gamma = now, lmis.floor + now.excess
+        mean_value, mean_slope, mean_curvature = mean_term(form, gamma)
+        self.slopes = lmis.slopes(gamma)
+        self.residual = now.X - lmis.bounds(gamma) - now.D
+        self.objective_slope = form.radius**2 + mean_slope
+        slackness = _inner(now.Pi, now.D) + now.price * now.excess
+        self.mu = slackness / (now.D.shape[0] * now.D.shape[1] + 1)
+        value = gamma * form.radius**2 + np.trace(now.X) + mean_value
+        self.gap = float(slackness + len(now.X) * np.abs(self.residual).max()) / abs(value)
+
+        inverse = 1 / (lmis.floor - lmis.poles + now.excess)
+        pushes = lmis.energies(now.Pi) * lmis.poles * inverse**2
+        self.curvature = 2 * float(np.sum(pushes * inverse)) + mean_curvature
+        # Near a pole Newton's step in gamma overshoots from above and crawls from below. The
+        # distance that the pushes should take, against what they do take, corrects for both.
+        wanted = form.radius**2 - _inner(now.Pi, lmis.seen) - now.price
+        taken = max(float(pushes.sum()) - mean_slope, 1e-300)
+        self.curvature *= min(max(wanted / taken, 0.1), 10.0) ** 0.5
+
+    def factor(self, equations: KroneckerSum) -> None:
+        """Factor the equations for ``X``, and eliminate it from the one for ``gamma``."""
+        now = self.now
+        self.equations, self.inverse = equations, inverses(now.D)
+        equations.factor(now.Pi, self.inverse)
+        coupling = now.Pi @ self.slopes @ self.inverse
+        self.border = symmetric(coupling.sum(axis=0))
+        self.response = equations.solve(self.border)
+        explained = _inner(coupling, self.slopes) - _inner(self.border, self.response)
+        self.pivot = self.curvature + now.price / now.excess + max(explained, 0.0)
+        self.drift = now.Pi @ self.residual
+
+    def step(self, centring: float, predictor: _Variables | None = None) -> _Variables:
+        """The step towards ``Pi D = centring * mu * I``, with a predictor's second-order term."""
+        now, target, identity = self.now, centring * self.mu, np.eye(len(self.now.X))
+        aim, scalar_aim = target * identity - self.drift, target
+        if predictor is not None:
+            aim -= predictor.Pi @ predictor.D
+            scalar_aim -= predictor.price * predictor.excess
+        aim = aim @ self.inverse
+        X = self.equations.solve(symmetric(aim.sum(axis=0)) - identity)
+        slope = self.objective_slope + _inner(aim, self.slopes) - scalar_aim / now.excess
+        excess = (_inner(self.border, X) - slope) / self.pivot
+        X += excess * self.response
+        D = X - excess * self.slopes
+        Pi = symmetric(aim - now.Pi @ D @ self.inverse) - now.Pi
+        price = (scalar_aim - now.price * excess) / now.excess - now.price
+        return _Variables(excess, X, D + self.residual, Pi, price)
+
+
+def _advance(now: _Variables, change: _Variables) -> tuple[_Variables, float]:
+    """Go most of the way to the boundary, and return the shorter of the two step lengths."""
+    primal = longest_step(now.D, change.D, _scalar_step(now.excess, change.excess))
+    dual = longest_step(now.Pi, change.Pi, _scalar_step(now.price, change.price))
+    fraction = 0.85 + 0.14 * min(primal, dual, 1.0)
+    primal, dual = min(fraction * primal, 1.0), min(fraction * dual, 1.0)
+    # F is linearised in gamma, which is fair only within a modest factor of its excess.
+    ratio = primal * change.excess / now.excess
+    if not -0.9 <= ratio <= 9:
+        primal *= (9 if ratio > 0 else -0.9) / ratio
+    moved = _Variables(
+        now.excess + primal * change.excess,
+        now.X + primal * change.X,
+        now.D + primal * change.D,
+        now.Pi + dual * change.Pi,
+        now.price + dual * change.price,
+    )
+    return moved, min(primal, dual)
+
+
+def _scalar_step(value: float, change: float) -> float:
+    """The step that takes a positive number to 0, or one that is safely beyond 1."""
+    return value / max(-change, value / 1.2)
+
+
+def _inner(first: Array, second: Array) -> float:
+    return float(np.einsum("i,i->", first.ravel(), second.ravel()))
+
+
+def _candidate(
+    form: NormalForm, lmis: EliminatedLMIs, now: _Variables, steps: int, tol: float
+) -> Candidate:
+    """The gain that an iterate promises, once it is made strictly feasible."""
+    gamma, rank = lmis.floor + now.excess, len(now.X)
+    violation = np.linalg.norm(now.X - lmis.bounds(gamma) - now.D, axis=(1, 2)).max()
+    margin = 0.02 * tol * (gamma * form.radius**2 + np.trace(now.X)) / rank
+    gain = central_gain(form, gamma * (1 + 0.02 * tol), now.X + (violation + margin) * np.eye(rank))
+    return Candidate(gain, form.offset(gain, gamma), adversary(form, lmis, now.Pi), steps)

@@ -1,0 +1,81 @@
+"""Linear algebra on a stack of small LMIs, for the interior-point method.
+
+All the large products and factorisations here go to SciPy's BLAS, and none to NumPy's, so that
+only one thread pool is awake.
+"""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from .._linalg import Array
+
+
+def symmetric(stack: Array) -> Array:
+    """The symmetric part of each matrix."""
+    return (stack + stack.mT) / 2
+
+
+def inverses(stack: Array) -> Array:
+    """The inverse of each positive definite matrix."""
+    roots = np.linalg.cholesky(stack)
+    for root in roots:
+        lapack.dtrtri(root.T, overwrite_c=True)
+    return roots.mT @ roots
+
+
+def longest_step(stack: Array, change: Array, limit: float) -> float:
+    """The largest step, up to `limit`, for which ``stack + step * change`` stays definite."""
+    step = limit
+    for matrix, move in zip(stack, change, strict=True):
+        # A factorisation is much cheaper than eigenvalues, and few matrices shorten the step.
+        if lapack.dpotrf((matrix + step * move).T, clean=False, overwrite_a=True)[1]:
+            values, _, failed = lapack.dsygv(move.T, matrix.T, jobz="N")
+            if failed:
+                raise np.linalg.LinAlgError("an iterate left the semidefinite cone")
+            step = min(step, -1 / min(values[0], -1e-300))
+    return step
+
+
+class KroneckerSum:
+    """Solves ``sum_i symmetric(left[i] @ X @ right[i]) = C`` for a symmetric ``X``."""
+
+    def __init__(self, size: int) -> None:
+        self._upper = np.triu_indices(size)
+        count = len(self._upper[0])
+        self._position = np.empty((size, size), dtype=np.intp)
+        self._position[self._upper] = self._position.T[self._upper] = np.arange(count)
+        self._doubling = 2 + 2 * np.eye(size)
+        self._trailing = [
+            np.ravel_multi_index(np.triu_indices(n), (n, n)) for n in range(size, 0, -1)
+        ]
+        self._matrix = np.zeros((count, count))
+
+    def factor(self, left: Array, right: Array) -> None:
+        """Form and factor the equation's matrix, which acts on the upper triangle of ``X``."""
+        left, right = left[:, *self._upper], right[:, *self._upper]
+        first, second = np.hstack([left.T, right.T]), np.hstack([right.T, left.T])
+        first, second = np.ascontiguousarray(first), np.ascontiguousarray(second)
+        for ridge in (0.0, 1e-14, 1e-11):
+            self._form(first, second)
+            self._matrix.flat[:: len(self._matrix) + 1] *= 1 + ridge
+            if not lapack.dpotrf(self._matrix.T, lower=True, clean=False, overwrite_a=True)[1]:
+                return
+        raise np.linalg.LinAlgError("the interior-point equations became singular")
+
+    def _form(self, first: Array, second: Array) -> None:
+        # With G[ac, bd] = first[ac] . second[bd], entry [ab, cd] is G[ac, bd] + G[ad, bc].
+        # The factorisation reads one triangle only, where b, c and d are all at least a.
+        start = 0
+        for a, trailing in enumerate(self._trailing):
+            width = len(self._trailing) - a
+            G = blas.dgemm(1.0, first[start : start + width].T, second[start:].T, trans_a=True).T
+            terms = G.take(self._position[a:, a:] - start, axis=0)
+            terms = (terms + terms.mT).reshape(width, -1)
+            self._matrix[start : start + width, start:] = terms.take(trailing, axis=1)
+            start += width
+
+    def solve(self, C: Array) -> Array:
+        """The solution for one symmetric right-hand side."""
+        half = blas.dtrsv(self._matrix.T, C[self._upper], lower=True)
+        packed = blas.dtrsv(self._matrix.T, half, lower=True, trans=True)
+        return packed[self._position] * self._doubling
