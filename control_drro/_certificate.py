@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._bounded_certificate import bounded_lower_bound
 from ._linalg import squared_norm
 from ._problem.normal_form import NormalForm
 from ._solvers.base import Adversary, Candidate
 from ._solvers.best_response import best_response, least_value
+from ._solvers.sdp_support import Moves, worst_case_of
 from ._uncertainty.worst_case import worst_case
 
 # The share of the squared radius that the adversary spends on white noise. It makes the bound
@@ -67,6 +69,11 @@ class Bounds:
 
 def certify(form: NormalForm, candidate: Candidate, tol: float) -> Bounds:
     """Bound the optimum from above by a candidate's gain, and from below by its adversary."""
+    if form.support is not None:
+        upper = worst_case_of(form, candidate.gain, candidate.offset).value
+        moves = candidate.adversary
+        lower = bounded_lower_bound(form, moves, _RIDGE * tol) if isinstance(moves, Moves) else 0.0
+        return Bounds(upper, lower)
     response = form.response(candidate.gain * form.mask)
     mean = np.concatenate([form.fixed_mean, candidate.offset])
     worst = worst_case(response, response @ form.factor, mean, form.radius)

@@ -23,6 +23,7 @@ from ._realization import realise
 from ._solvers.base import Candidate, Options, SolverFailure
 from ._solvers.best_response import best_response
 from ._solvers.picos_driver import check_solver
+from ._uncertainty.bounded import Support, make_support
 from ._uncertainty.nominal import Centre, make_centre
 
 
@@ -58,12 +59,21 @@ def design(
         as_tolerance(tol), check_solver(solver), executor, Progress(progress, "synthesis")
     )
     centre = make_centre(nominal, problem.plant.layout, problem.scale)
-    size = problem.size(rank=centre.factor.width)
+    region = None
+    if support is not None:
+        region = make_support(support, nominal, problem.scale, str(problem.plant.layout))
+    samples = 0 if region is None else len(region.points)
+    size = problem.size(centre.factor.width, samples, bounded=region is not None)
     methods = _solvers.choose(method, size, radius)
     check_lift(size)
 
-    lift = make_lift(problem, isotropic=isotropic_deviation(centre, problem.scale) is not None)
-    form = lift.normal_form(centre, radius)
+    isotropic = isotropic_deviation(centre, problem.scale) is not None
+    lift = make_lift(problem, isotropic=isotropic, complete=region is not None and radius > 0)
+    form = (
+        lift.normal_form(centre, radius)
+        if region is None
+        else _confined(lift, centre, radius, region)
+    )
     with options.progress:
         solution = solve(form, methods, options)
     return deliver(lift, centre, form, solution, radius, options.tol, name, started)
@@ -91,7 +101,7 @@ def solve(form: NormalForm, methods: list[str], options: Options) -> Solution:
     if best is None:
         raise SynthesisError(
             f'method="{methods[-1]}" found no controller: {trouble or "it gave no finite gain"}'
-            + _other_method(methods[-1])
+            + _other_method(methods[-1], form)
         )
     return replace(best, trouble=trouble)
 
@@ -139,7 +149,7 @@ def deliver(
         raise SynthesisError(
             f'method="{solution.method}" certified a gap of {bounds.gap:.2e}, not tol={tol:g}'
             f"{trouble}. The best controller found is this error's `controller`; a larger tol "
-            f"accepts it{_other_method(solution.method)}",
+            f"accepts it{_other_method(solution.method, form)}",
             controller,
         )
     return controller
@@ -162,14 +172,23 @@ def check_name(name: Any) -> None:
         raise ValueError(f"name must not contain '.', which python-control reserves; got {name!r}")
 
 
+def _confined(lift: Lift, centre: Centre, radius: float, support: Support) -> NormalForm:
+    """The normal form with a support, which matters only if there is something to hedge."""
+    form = lift.normal_form(centre, support.useful(radius))
+    if form.radius == 0 or not form.target.any():
+        return form
+    assert lift.basis is not None
+    return replace(form, support=support.rotated(lift.basis, form.distance_unit))
+
+
 def _candidates(form: NormalForm, method: str, options: Options) -> Iterator[Candidate]:
     """A method's candidates, or the closed form where there is nothing to hedge or to choose."""
     if form.radius > 0 and form.target.any():
-        yield from _solvers.load(method).solve(form, options)
+        yield from _solvers.load(method, bounded=form.support is not None).solve(form, options)
     else:
         gain = best_response(form, form.factor)[0]
         yield Candidate(gain, np.zeros(len(gain)), None, 0)
 
 
-def _other_method(method: str) -> str:
-    return "" if method == "newton" else '. method="newton" may do better'
+def _other_method(method: str, form: NormalForm) -> str:
+    return "" if method == "newton" or form.support else '. method="newton" may do better'

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
 
 import control as ct
 from numpy.typing import ArrayLike
@@ -12,6 +11,7 @@ from ._control.controller import PurifiedOutputController
 from ._design import design
 from ._problem.plant import Channels
 from ._problem.problem import make_problem
+from ._uncertainty.ellipsoid import Ellipsoid
 from ._uncertainty.nominal import Moments, Nominal
 
 
@@ -28,7 +28,7 @@ def drro_synthesize(
     control_indices: Channels = None,
     disturbance_indices: Channels = None,
     scale: Mapping[str, ArrayLike] | None = None,
-    support: Any = None,
+    support: Ellipsoid | None = None,
     criterion: str = "regret",
     method: str = "auto",
     solver: str = "cvxopt",
@@ -75,7 +75,8 @@ def drro_synthesize(
         an entry by its scale costs one unit of distance. 0 marks an entry as known exactly, and
         its nominal variance must then be 0. `nominal` and `support` stay in the user's units.
     support : Ellipsoid, optional
-        A set that holds all of ``xi``. It needs `Samples` as the nominal.
+        A set that holds all of ``xi``. It needs `Samples` as the nominal, all inside it, and the
+        SDP has one LMI a sample: see `Samples.reduce`.
     criterion : {"regret", "cost"}, optional
         The quantity whose worst-case mean is minimised.
     method : {"auto", "newton", "sdp", "sdp-full", "sdp-eliminated", "consensus"}, optional
@@ -150,7 +151,18 @@ def lqg_synthesize(
     R: ArrayLike,
     horizon: int,
     nominal: Nominal | None = None,
-    **options: Any,
+    *,
+    terminal_weight: ArrayLike | None = None,
+    cross_weight: ArrayLike | None = None,
+    control_indices: Channels = None,
+    disturbance_indices: Channels = None,
+    scale: Mapping[str, ArrayLike] | None = None,
+    method: str = "auto",
+    solver: str = "cvxopt",
+    tol: float = 1e-6,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    name: str | None = None,
 ) -> PurifiedOutputController:
     """Design the finite-horizon LQG controller: the least expected cost under `nominal`.
 
@@ -162,9 +174,10 @@ def lqg_synthesize(
     ----------
     sys, Q, R, horizon, nominal
         As in `drro_synthesize`.
-    **options
-        Those of `drro_synthesize`, but for `support` and `criterion`. The design is a closed
-        form, so `method` and `solver` change nothing.
+    terminal_weight, cross_weight, control_indices, disturbance_indices, scale : optional
+        As in `drro_synthesize`.
+    method, solver, tol, executor, progress, name : optional
+        As in `drro_synthesize`. The design is a closed form, which no `method` or `solver` changes.
 
     Returns
     -------
@@ -177,8 +190,26 @@ def lqg_synthesize(
     >>> round(ctrl.certificate.value, 4)
     2.6075
     """
-    _refuse(options, "lqg_synthesize", "radius", "support", "criterion")
-    return drro_synthesize(sys, Q, R, horizon, 0.0, nominal, criterion="cost", **options)
+    return drro_synthesize(
+        sys,
+        Q,
+        R,
+        horizon,
+        0.0,
+        nominal,
+        terminal_weight=terminal_weight,
+        cross_weight=cross_weight,
+        control_indices=control_indices,
+        disturbance_indices=disturbance_indices,
+        scale=scale,
+        criterion="cost",
+        method=method,
+        solver=solver,
+        tol=tol,
+        executor=executor,
+        progress=progress,
+        name=name,
+    )
 
 
 def hinf_synthesize(
@@ -187,8 +218,18 @@ def hinf_synthesize(
     R: ArrayLike,
     horizon: int,
     *,
+    terminal_weight: ArrayLike | None = None,
+    cross_weight: ArrayLike | None = None,
+    control_indices: Channels = None,
+    disturbance_indices: Channels = None,
+    scale: Mapping[str, ArrayLike] | None = None,
     criterion: str = "cost",
-    **options: Any,
+    method: str = "auto",
+    solver: str = "cvxopt",
+    tol: float = 1e-6,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    name: str | None = None,
 ) -> PurifiedOutputController:
     """Design the finite-horizon H-infinity controller: the least peak over ``|xi| <= 1``.
 
@@ -199,10 +240,12 @@ def hinf_synthesize(
     ----------
     sys, Q, R, horizon
         As in `drro_synthesize`.
+    terminal_weight, cross_weight, control_indices, disturbance_indices, scale : optional
+        As in `drro_synthesize`.
     criterion : {"cost", "regret"}, optional
         The quantity whose peak is minimised. ``"regret"`` gives the minimax-regret controller.
-    **options
-        Those of `drro_synthesize`, but for `support`.
+    method, solver, tol, executor, progress, name : optional
+        As in `drro_synthesize`.
 
     Returns
     -------
@@ -215,11 +258,23 @@ def hinf_synthesize(
     >>> round(ctrl.certificate.value**0.5, 2)
     1.65
     """
-    _refuse(options, "hinf_synthesize", "radius", "nominal", "support")
-    return drro_synthesize(sys, Q, R, horizon, 1.0, Moments(0, 0), criterion=criterion, **options)
-
-
-def _refuse(options: dict[str, Any], function: str, *names: str) -> None:
-    for name in names:
-        if name in options:
-            raise TypeError(f"{function} takes no {name}: drro_synthesize does")
+    return drro_synthesize(
+        sys,
+        Q,
+        R,
+        horizon,
+        1.0,
+        Moments(0, 0),
+        terminal_weight=terminal_weight,
+        cross_weight=cross_weight,
+        control_indices=control_indices,
+        disturbance_indices=disturbance_indices,
+        scale=scale,
+        criterion=criterion,
+        method=method,
+        solver=solver,
+        tol=tol,
+        executor=executor,
+        progress=progress,
+        name=name,
+    )

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._linalg import Array, gram_spectrum
+from .._uncertainty.bounded import Support
 from .._uncertainty.worst_case import secular_root
 
 
@@ -28,6 +29,7 @@ class NormalForm:
     fixed_mean: Array  # (fixed,)
     gain_unit: float  # M in the user's units is this times M here
     distance_unit: float  # and likewise xi and the radius
+    support: Support | None = None  # the samples and the ellipsoid that confine the adversary
 
     @property
     def fixed(self) -> int:

@@ -26,6 +26,7 @@ _MODULES = {
     "consensus": "consensus",
     "newton": "newton",
 }
+_BOUNDED_MODULES = {"sdp": "sdp_support"}
 
 
 class Method(Protocol):
@@ -38,20 +39,28 @@ class Method(Protocol):
         """Yield candidates."""
 
 
-def load(name: str) -> Method:
-    """The module of a method."""
-    return cast(Method, import_module(f"{__name__}.{_MODULES[name]}"))
+def load(name: str, *, bounded: bool = False) -> Method:
+    """The module of a method, for a problem with a support if `bounded`."""
+    module = (_BOUNDED_MODULES if bounded else _MODULES)[name]
+    return cast(Method, import_module(f"{__name__}.{module}"))
 
 
 def choose(method: str, size: Size, radius: float) -> list[str]:
     """The methods to try, in order, for the user's ``method``."""
     as_choice(method, "method", ["auto", *_MODULES])
+    if size.bounded and method not in ("auto", *_BOUNDED_MODULES):
+        raise ValueError(
+            f'method="{method}" cannot take a support: use method="sdp" or "auto", or leave out '
+            "support, which can only raise the value"
+        )
     if method != "auto":
         names = [method]
+    elif size.bounded:
+        names = ["sdp"]
     elif radius > 0 and sdp.seconds(size) <= 1:
         names = ["sdp", "newton"]
     else:
         names = ["newton"]
     if radius > 0:
-        load(names[0]).check_size(size)
+        load(names[0], bounded=size.bounded).check_size(size)
     return names

@@ -16,8 +16,8 @@ from scipy.linalg import eigh
 from .._limits import check_memory
 from .._linalg import EPS, Array, flush, squared_norm
 from .ellipsoid import Ellipsoid
+from .quadratic import free_gain
 from .samples import Samples
-from .worst_case import secular_root
 
 _GAP = 1e-13  # between the bound and the distribution, against what the adversary gains
 _MAX_PRICES = 120
@@ -42,6 +42,10 @@ class Support:
     def whiten(self, points: Array) -> Array:
         """The ``s`` of each row."""
         return (points - self.centre) @ self.directions / self.lengths
+
+    def useful(self, radius: float) -> float:
+        """The radius, cut down to twice the diameter if it is more: the ball stays the same."""
+        return min(radius, 4 * float(self.lengths.max(initial=0.0)))
 
     def restore(self, points: Array) -> Array:
         """The user's ``xi`` for each row."""
@@ -121,6 +125,7 @@ class BoundedWorstCase:
     """An upper bound on the worst mean, and a distribution that attains it up to round-off."""
 
     value: float
+    gain: float  # the part of it above the nominal mean
     multiplier: float  # lam
     points: Array  # (at most 2 N, n), in the support
     weights: Array
@@ -135,15 +140,22 @@ def bounded_worst_case(
     slopes = points @ P + q
     nominal = float(weights @ _dots(slopes + q, points)) + c
     if radius == 0 or not (P.any() or q.any()):
-        return BoundedWorstCase(nominal, np.inf, points, weights, np.arange(len(points)))
+        return BoundedWorstCase(nominal, 0.0, np.inf, points, weights, np.arange(len(points)))
 
-    # No distribution on the support is farther away than its diameter.
-    radius = min(radius, 4 * float(support.lengths[0]))
-    gain, price, near, far, share = _search(_Pricing(P, slopes, radius, support))
+    gain, price, near, far, share = _search(_Pricing(P, slopes, support.useful(radius), support))
     moved = points + np.stack([near.moves, far.moves]) @ support.directions.T
     masses = np.outer([1 - share, share], weights)
     keep = masses > 0
-    return BoundedWorstCase(nominal + gain, price, moved[keep], masses[keep], np.nonzero(keep)[1])
+    return BoundedWorstCase(
+        nominal + gain, gain, price, moved[keep], masses[keep], np.nonzero(keep)[1]
+    )
+
+
+def bounded_squares(M: Array, h: Array, radius: float, support: Support) -> BoundedWorstCase:
+    """The worst mean of ``|M x + h|^2``, whose nominal part is summed without cancellation."""
+    worst = bounded_worst_case(M.T @ M, h @ M, 0.0, radius, support)
+    z = support.points @ M.T + h
+    return replace(worst, value=float(support.weights @ _dots(z, z)) + worst.gain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,13 +182,11 @@ class _Pricing:
         self.reach, self.room = np.sqrt(np.maximum(used, 1.0)), np.maximum(1 - used, 0.0)
 
     def unbounded(self) -> tuple[float, float, float]:
-        """The price and the gain without a support, and a price that surely is high enough."""
-        poles, basis = np.linalg.eigh(self.P)
-        top, pulls = max(float(poles[-1]), 0.0), self.weights @ (self.slopes @ basis) ** 2
-        shift, live = secular_root(top - poles, pulls, self.radius), pulls > 0
-        gain = (top + shift) * self.radius**2 + np.sum(pulls[live] / (top - poles + shift)[live])
-        # Past the top pole the inner problem is concave, and no move exceeds slope / concavity.
-        return top + shift, float(gain), 2 * (top + float(np.sqrt(pulls.sum())) / self.radius)
+        """The gain and the price without a support, and a price that surely is high enough."""
+        slopes = self.slopes * np.sqrt(self.weights)[:, None]
+        gain, price = free_gain(self.P, slopes, self.radius)
+        # Above that price the inner problem is concave, and no move exceeds slope / concavity.
+        return gain, price, 2 * (price + float(np.linalg.norm(slopes)) / self.radius)
 
     def plan(self, price: float) -> _Plan:
         """Maximise ``2 g' d - d' H d`` over ``|s + d| <= 1`` for each sample's ``g`` and ``s``."""
@@ -231,7 +241,7 @@ def _search(pricing: _Pricing) -> tuple[float, float, _Plan, _Plan, float]:
     best price covers every such hard case.
     """
     radius, budget = pricing.radius, pricing.radius**2
-    price, bound, ceiling = pricing.unbounded()
+    bound, price, ceiling = pricing.unbounded()
     near = _Plan(ceiling, np.zeros_like(pricing.slopes), 0.0, 0.0, np.inf)
     far, share, best_price = None, 0.0, price
     for step in range(_MAX_PRICES):

@@ -1,0 +1,90 @@
+"""The paper's two SDPs for the worst-case expectation of a general quadratic.
+
+Both functions take ``x' P x + 2 slope' x`` around a nominal of zero mean, and return what the worst
+case adds to its nominal mean. The eigenvalue route gives each SDP its units, and stands in for the
+solver's status: an optimum that it does not confirm is refused.
+"""
+
+from typing import Any
+
+import numpy as np
+import picos
+
+from .._errors import SynthesisError
+from .._linalg import Array, triangle
+from .._uncertainty.bounded import Support, bounded_worst_case
+from .._uncertainty.quadratic import free_gain
+from . import picos_driver as driver
+from . import support_lmis
+from .base import SolverFailure
+
+_TOL = 1e-6
+_WAY_OUT = 'use method="eigen"'
+
+
+def unbounded_gain(P: Array, slope: Array, spread: Array, radius: float, solver: str) -> float:
+    """Section 3.1's SDP, where `spread` is ``P La`` for the nominal covariance ``La La'``.
+
+    The paper's ``X`` is ``X + La' (gamma I + P) La`` here. After a congruence, the terms in
+    ``gamma tr(La La')`` then cancel on paper rather than in the solver:
+
+        min  gamma r^2 + tr X + beta   over gamma >= 0, X, beta
+        s.t. [X, spread'; spread, gamma I - P] >= 0,   [beta, slope'; slope, gamma I - P] >= 0
+    """
+    size, rank = len(P), min(spread.shape)
+    variables, entries = rank**2 / 2 + 2, (size + rank) ** 2 + size**2
+    driver.check_seconds(
+        variables * entries * (3e-7 + 3e-9 * size + 6e-10 * variables),
+        f'method="sdp" for a quadratic in {size:,} entries',
+        _WAY_OUT.capitalize(),
+    )
+    gain, price = free_gain(P, np.vstack([spread.T, slope]), radius)
+    value, curvature = _units(P, gain, price, radius)
+    price = min(curvature, value / radius**2)
+
+    problem = picos.Problem()
+    gamma = picos.RealVariable("gamma", lower=0)
+    room = gamma * (price / curvature) * picos.I(size) - picos.Constant(P / curvature)
+    objective = price * radius**2 / value * gamma
+    for name, columns in (("X", triangle(spread.T).T), ("beta", slope[:, None])):
+        if columns.size:
+            bound = picos.SymmetricVariable(name, columns.shape[1])
+            edge = picos.Constant(columns / np.sqrt(value) / np.sqrt(curvature))
+            problem.add_constraint(picos.block([[bound, edge.T], [edge, room]]) >> 0)
+            objective += picos.trace(bound)
+    problem.minimize = objective
+    return value * _optimum(problem, objective, gain / value, solver)
+
+
+def bounded_gain(P: Array, slope: Array, radius: float, support: Support, solver: str) -> float:
+    """Section 3.2's SDP."""
+    support_lmis.check_size(len(support.points), len(P) + 1, 0, 'method="sdp"', _WAY_OUT)
+    radius = support.useful(radius)
+    worst = bounded_worst_case(P, slope, 0.0, radius, support)
+    value, price = _units(P, worst.gain, worst.multiplier, radius)
+    slopes = support.points @ P + slope
+    program = support_lmis.SupportProgram(support, radius, P, slopes, value, price)
+    return value * _optimum(program.problem, program.objective, worst.gain / value, solver)
+
+
+def _units(P: Array, gain: float, price: float, radius: float) -> tuple[float, float]:
+    """Positive units for the value and for ``gamma I - P``, even where the adversary gains 0."""
+    curvature = (price if price < np.inf else 0.0) + float(np.linalg.norm(P, 2))
+    value = max(gain, 1e-9 * curvature * min(radius, 1.0) ** 2 if gain == 0 else 0.0) or 1.0
+    return value, curvature or value / radius**2
+
+
+def _optimum(problem: Any, objective: Any, expected: float, solver: str) -> float:
+    """The optimum of a scaled problem, at the first accuracy that reaches it."""
+    trouble = ""
+    for accuracy in driver.accuracies(_TOL):
+        try:
+            driver.run(problem, solver, accuracy)
+            found = float(driver.value(objective).item())
+        except SolverFailure as error:
+            trouble = str(error)
+            continue
+        if abs(found - expected) <= _TOL:
+            return found
+        trouble = f"{solver} stopped {abs(found - expected):.1e} from the optimum"
+    raise SynthesisError(f'method="sdp" found no worst case ({trouble}): {_WAY_OUT}')
