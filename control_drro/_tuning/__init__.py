@@ -1,3 +1,8 @@
-"""Choosing the radius from data."""
+"""From recorded data to a nominal distribution and a radius."""
 
-__all__: list[str] = []
+from .._uncertainty.recorded import RecordedNoise
+from .._uncertainty.windows import cut_windows
+from .cross_validation import select_radius
+from .selection import RadiusSelection
+
+__all__ = ["RadiusSelection", "RecordedNoise", "cut_windows", "select_radius"]

@@ -13,6 +13,7 @@ from .._problem.plant import Channels
 from .factor import Factor
 from .nominal import Centre, Nominal
 from .reduction import entry_scale, reduce_points
+from .runs import AXES, LAYOUT_ADVICE, describe, read_runs, read_starts, stack_steps
 
 
 class Samples(Nominal):
@@ -46,6 +47,62 @@ class Samples(Nominal):
                 f"least one of each, got shape {self._xi.shape}"
             )
         self._weights = frozen(_probabilities(weights, len(self._xi)))
+        self._layout: Layout | None = None  # known only for samples that came as runs
+
+    @classmethod
+    def from_trajectories(
+        cls,
+        x0: ArrayLike,
+        w: ArrayLike,
+        v: ArrayLike,
+        weights: ArrayLike | None = None,
+        *,
+        axes: Sequence[str] = AXES,
+    ) -> "Samples":
+        """Stack recorded runs into samples of ``xi``.
+
+        Parameters
+        ----------
+        x0 : array_like or DataFrame
+            The initial states: ``(signal, trace)``, one vector that all runs share, or a
+            DataFrame with one row a run.
+        w, v : array_like or list of DataFrame
+            The disturbances and the sensor noise, with one step for each of the horizon:
+            ``(signal, trace, time)``, or a list, a dict or a ``groupby`` with one DataFrame or
+            Series a run, whose rows are steps. The first run's columns set the signals' order.
+        weights : array_like, optional
+            The probability of each run. Equal unless given.
+        axes : sequence of str, optional
+            The order of the axes of arrays and of lists of arrays, which is never guessed:
+            ``("trace", "signal", "time")`` for a list of runs that are each ``(signal, time)``.
+            `x0` has the same order, less ``"time"``.
+
+        Returns
+        -------
+        Samples
+            One sample a run.
+
+        See Also
+        --------
+        cut_windows : Runs from one long record.
+        RecordedNoise : For when only ``w`` was recorded.
+
+        Examples
+        --------
+        >>> Samples.from_trajectories(x0=[[1, 2]], w=[[[3, 4], [5, 6]]], v=np.zeros((1, 2, 2))).xi
+        array([[1., 3., 4., 0., 0.],
+               [2., 5., 6., 0., 0.]])
+        """
+        w, v = read_runs(w, "w", axes), read_runs(v, "v", axes)
+        if w.shape[1:] != v.shape[1:]:
+            raise ValueError(
+                f"w and v must have the same runs and steps, but w has {describe(w)}, and v has "
+                f"{describe(v)}. {LAYOUT_ADVICE}"
+            )
+        x0 = read_starts(x0, w.shape[1], axes)
+        samples = cls(np.hstack([x0.T, stack_steps(w), stack_steps(v)]), weights)
+        samples._layout = Layout(len(x0), len(w), len(v), w.shape[2])
+        return samples
 
     @property
     def xi(self) -> Array:
@@ -130,7 +187,17 @@ class Samples(Nominal):
     def _root(self) -> Array:
         return (self.xi - self.mean).T * np.sqrt(self.weights)
 
+    def _subset(self, runs: Array) -> "Samples":
+        """The distribution given that the sample is one of `runs`."""
+        return Samples(self.xi[runs], self.weights[runs] / self.weights[runs].sum())
+
     def _centre(self, layout: Layout) -> Centre:
+        if self._layout not in (None, layout):
+            raise ValueError(
+                f"the nominal's samples have {self._layout}, but the plant and the horizon need "
+                f"{layout}: x0 of shape ({layout.nx}, runs), w of ({layout.nw}, runs, "
+                f"{layout.horizon}) and v of ({layout.ny}, runs, {layout.horizon}). {LAYOUT_ADVICE}"
+            )
         return self._sized(layout.size, str(layout))
 
     def _draw(self, layout: Layout, count: int, rng: np.random.Generator) -> Array:

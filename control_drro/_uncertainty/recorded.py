@@ -1,0 +1,130 @@
+"""Recorded disturbances, with a start and sensor noise that are known by their moments."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._linalg import Array, frozen
+from .._problem.layout import Layout
+from .factor import Factor
+from .nominal import Centre, Nominal, WhiteNoise, _brief
+from .runs import AXES, LAYOUT_ADVICE, describe, read_runs, stack_steps
+from .samples import Samples
+
+
+class RecordedNoise(Nominal):
+    """A nominal distribution of recorded disturbances, white sensor noise and a Gaussian start.
+
+    ``w`` is one of the recorded runs, and ``x[0]`` and each ``v[t]`` are Gaussian and independent
+    of it. The moments are exact: no noise is drawn.
+
+    Parameters
+    ----------
+    w : array_like or list of DataFrame
+        The runs, in any form that `Samples.from_trajectories` takes.
+    RN : float or array_like
+        The covariance of ``v[t]``, such as the square of a data sheet's deviation: a variance for
+        every sensor, a diagonal, or a matrix.
+    P0 : float or array_like
+        The covariance of ``x[0]``, likewise. 0 for a known start.
+    x0 : float or array_like, optional
+        The mean of ``x[0]``.
+    weights : array_like, optional
+        The probability of each run. Equal unless given.
+    axes : sequence of str, optional
+        The order of the axes of `w`, where it is an array or a list of arrays.
+
+    Attributes
+    ----------
+    w : ndarray
+        A read-only copy of the runs, as ``(signal, trace, time)``.
+    RN, P0, x0, weights : ndarray
+        Read-only copies of the other arguments.
+
+    See Also
+    --------
+    cut_windows, select_radius
+
+    Examples
+    --------
+    >>> days = cut_windows(np.sin(np.arange(240)), 24)
+    >>> RecordedNoise(days, RN=0.1**2, P0=0)
+    RecordedNoise(10 runs of 24 steps, RN=0.01, P0=0, x0=0)
+    """
+
+    def __init__(
+        self,
+        w: ArrayLike,
+        RN: ArrayLike,
+        P0: ArrayLike,
+        x0: ArrayLike = 0,
+        *,
+        weights: ArrayLike | None = None,
+        axes: Sequence[str] = AXES,
+    ) -> None:
+        self._w = frozen(read_runs(w, "w", axes))
+        self._runs = Samples(stack_steps(self._w), weights)
+        self._rest = WhiteNoise(0, RN, P0, x0)
+
+    @property
+    def w(self) -> Array:
+        """The runs, as ``(signal, trace, time)``."""
+        return self._w
+
+    @property
+    def RN(self) -> Array:
+        """The covariance of ``v[t]``, as given."""
+        return self._rest.RN
+
+    @property
+    def P0(self) -> Array:
+        """The covariance of ``x[0]``, as given."""
+        return self._rest.P0
+
+    @property
+    def x0(self) -> Array:
+        """The mean of ``x[0]``, as given."""
+        return self._rest.x0
+
+    @property
+    def weights(self) -> Array:
+        """The probability of each run."""
+        return self._runs.weights
+
+    def __len__(self) -> int:
+        return len(self._runs)
+
+    def __repr__(self) -> str:
+        return (
+            f"RecordedNoise({len(self)} runs of {self.w.shape[2]} steps, RN={_brief(self.RN)}, "
+            f"P0={_brief(self.P0)}, x0={_brief(self.x0)})"
+        )
+
+    def _subset(self, runs: Array) -> "RecordedNoise":
+        """The distribution given that the run is one of `runs`."""
+        weights = self.weights[runs] / self.weights[runs].sum()
+        return RecordedNoise(self.w[:, runs], self.RN, self.P0, self.x0, weights=weights)
+
+    def _centre(self, layout: Layout) -> Centre:
+        self._check(layout)
+        rest = self._rest._centre(layout)
+        start, _, sensor = rest.factor.blocks
+        mean = rest.mean.copy()
+        mean[layout.nx : layout.driving] = self._runs.mean
+        return Centre(mean, Factor((start, (1, self._runs._root()), sensor)))
+
+    def _draw(self, layout: Layout, count: int, rng: np.random.Generator) -> Array:
+        self._check(layout)
+        xi = self._rest._draw(layout, count, rng)
+        runs = rng.choice(len(self), size=count, p=self.weights)
+        xi[layout.nx : layout.driving] = self._runs.xi[runs].T
+        return xi
+
+    def _check(self, layout: Layout) -> None:
+        if self.w.shape[::2] != (layout.nw, layout.horizon):
+            raise ValueError(
+                f"the nominal's w has {describe(self.w)}, but the plant's disturbances and the "
+                f"horizon need the shape ({layout.nw}, runs, {layout.horizon}). Without "
+                f"disturbance_indices, w adds to every state. {LAYOUT_ADVICE}"
+            )
