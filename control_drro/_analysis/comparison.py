@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
+import control as ct
 import numpy as np
 
 from .._linalg import Array
 from .._problem.problem import CRITERIA
+from .comparison_plots import radius_plot
 from .performance import EXACT, Performance
 from .table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 _STATISTICS = ("mean", "stderr", "quantile")
 
@@ -49,6 +52,23 @@ class Comparison(Mapping[str, Performance]):
         tables = "".join(self._table(criterion).html() for criterion in CRITERIA)
         return f"<div><p>{self._caption()}; the least is in bold</p>{tables}</div>"
 
+    def plot(self, criterion: str = "regret", *, ax: Axes | None = None) -> ct.ControlPlot:
+        """Plot each controller's worst case against the radius; `radius_plot` has more options.
+
+        Parameters
+        ----------
+        criterion : {"regret", "cost"}, optional
+            Which worst case.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw: a new figure unless given.
+
+        Returns
+        -------
+        control.ControlPlot
+            The lines, the axes and the figure.
+        """
+        return radius_plot(self, criterion, ax=ax)
+
     def to_pandas(self) -> pd.DataFrame:
         """Give the table as a data frame, with one row a controller.
 
@@ -73,8 +93,12 @@ class Comparison(Mapping[str, Performance]):
 
     def _caption(self) -> str:
         scenario = self._scenario
-        tested = "" if self._test is None else f", {len(self._test)} test samples"
-        return f"Horizon {scenario.problem.plant.horizon}, radius {scenario.radius:g}{tested}"
+        parts = [f"Horizon {scenario.problem.plant.horizon}", f"radius {scenario.radius:g}"]
+        if scenario.support is not None:
+            parts.append("bounded support")
+        if self._test is not None:
+            parts.append(f"{len(self._test)} test samples")
+        return ", ".join(parts)
 
     def _table(self, criterion: str) -> Table:
         columns = list(EXACT)

@@ -29,7 +29,7 @@ class Performance:
     expected_cost, expected_regret : float
         The means under the nominal distribution.
     worst_cost, worst_regret : float
-        The largest means over the ball.
+        The largest means over the ball, within the support if there is one.
     peak_cost, peak_regret : float
         The largest values over ``|xi| <= 1`` in units of the scale, without the controller's
         constant terms: the squares of the loop's finite-horizon H-infinity gains.
@@ -107,16 +107,17 @@ class Performance:
         Returns
         -------
         Samples or Moments
-            Around `Samples`, those samples moved. Around any other nominal, the worst case's
-            moments: the Gaussian with them is in the ball if the nominal is Gaussian.
+            Around `Samples`, those samples moved; a support may split each in two. Around any
+            other nominal, the worst case's moments: the Gaussian with them is in the ball if the
+            nominal is Gaussian.
 
         Examples
         --------
         >>> sys = ct.ss(0.9, 1, 1, 0, dt=1)
         >>> ctrl = lqg_synthesize(sys, 1, 1, 10)
         >>> performance = evaluate(sys, ctrl, 1, 1, 10, radius=2)
-        >>> attack = evaluate(sys, ctrl, 1, 1, 10, 0, performance.worst_distribution())
-        >>> round(attack.expected_regret / performance.worst_regret, 9)
+        >>> at_worst = evaluate(sys, ctrl, 1, 1, 10, 0, performance.worst_distribution())
+        >>> round(at_worst.expected_regret / performance.worst_regret, 9)
         1.0
         """
         return self._quadratic(criterion).worst_distribution()

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._linalg import Array, flush, gram_spectrum, squared_norm
+from .._uncertainty.bounded import BoundedWorstCase, Support, bounded_worst_case
 from .._uncertainty.nominal import Moments
 from .._uncertainty.samples import Samples
 from .._uncertainty.worst_case import secular_root, worst_case
@@ -37,9 +38,12 @@ class Quadratic:
         return unit**2 * float(poles[-1])
 
     def worst(self, radius: float) -> float:
-        """The largest mean over a ball. One eigendecomposition serves every radius."""
+        """The largest mean over a ball. Without a support, all radii share one spectrum."""
         if radius**2 == 0:
             return self.expected
+        if self.scenario.support is not None:
+            unit, bounded = self._bounded(radius, self.scenario.support)
+            return unit**2 * bounded.value
         unit, poles, weights = self._spectrum
         depths, live = poles[-1] - poles, weights > 0
         shift = secular_root(depths, weights, radius)
@@ -50,6 +54,9 @@ class Quadratic:
         """A distribution in the scenario's ball that attains `worst`."""
         scenario = self.scenario
         centre, samples = scenario.centre, scenario.samples
+        if scenario.support is not None:
+            _, bounded = self._bounded(scenario.radius, scenario.support)
+            return Samples(scenario.support.restore(bounded.points), bounded.weights)
         _, response, spread, at_mean = self._scaled()
         worst = worst_case(response, spread, at_mean, scenario.radius)
         move = scenario.problem.scale[:, None] * response.T
@@ -61,6 +68,13 @@ class Quadratic:
         root = np.sqrt(samples.weights)
         moves = np.divide(pull, root, out=np.zeros_like(pull), where=root > 0).T
         return Samples(samples.xi + moves + shift + leftover, samples.weights)
+
+    def _bounded(self, radius: float, support: Support) -> tuple[float, BoundedWorstCase]:
+        """A unit of ``z``, and in it the worst case on a support."""
+        unit, response, _, at_mean = self._scaled()
+        M = response[:, support.scale > 0]
+        terms = M.T @ M, at_mean @ M, squared_norm(at_mean)
+        return unit, bounded_worst_case(*terms, radius, support)
 
     def _terms(self) -> tuple[Array, Array]:
         """``M`` and `at_mean`."""

@@ -10,6 +10,7 @@ from .._limits import check_memory
 from .._linalg import Array
 from .._problem.problem import Problem
 from .._problem.regulator import Regulator, make_regulator
+from .._uncertainty.bounded import Support, make_support
 from .._uncertainty.nominal import Centre, make_centre
 from .._uncertainty.samples import Samples
 
@@ -28,6 +29,7 @@ class Scenario:
     centre: Centre
     samples: Samples | None  # the nominal, if it is discrete
     radius: float
+    support: Support | None
 
     def regret_signal(self, law: Law, xi: Array, *, linear: bool = False) -> Array:
         """``z`` for each column of `xi`; with `linear`, without the law's constant terms.
@@ -60,8 +62,6 @@ def make_scenario(
     """Check the ball and the size of the work, and run the backward sweep."""
     plant = problem.plant
     centre = make_centre(nominal, plant.layout, problem.scale)
-    if support is not None:
-        raise NotImplementedError("support")
     entries, inputs = plant.layout.size, plant.horizon * plant.nu
     rows = plant.layout.driving + inputs
     check_memory(
@@ -69,7 +69,9 @@ def make_scenario(
         f"an evaluation with horizon {plant.horizon:,}",
         "Use a shorter horizon, a longer sample time or fewer signals",
     )
+    if support is not None:
+        support = make_support(support, nominal, problem.scale, str(plant.layout))
     with np.errstate(all="ignore"):
         regulator = make_regulator(plant, problem.weights, clairvoyant=True)
     samples = nominal if isinstance(nominal, Samples) else None
-    return Scenario(problem, regulator, centre, samples, radius)
+    return Scenario(problem, regulator, centre, samples, radius, support)

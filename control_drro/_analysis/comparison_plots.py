@@ -1,0 +1,152 @@
+"""Plots of a comparison."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import control as ct
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import as_array, as_choice
+from .._linalg import Array
+from .._problem.problem import CRITERIA
+from .canvas import add_legend, canvas
+from .performance import Performance
+from .scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def radius_plot(
+    comparison: Mapping[str, Performance],
+    criterion: str = "regret",
+    *,
+    radii: ArrayLike | None = None,
+    relative_to: str | None = None,
+    ax: Axes | None = None,
+) -> ct.ControlPlot:
+    """Plot each controller's worst case against the radius of the ball.
+
+    The controllers stay as they are: the plot shows how each fares if the radius is not the one
+    it was designed for. A dotted line marks the comparison's radius.
+
+    Parameters
+    ----------
+    comparison : Comparison or dict of Performance
+        The controllers' figures by name.
+    criterion : {"regret", "cost"}, optional
+        Which worst case.
+    radii : array_like, optional
+        Unless given, from 0 to twice the comparison's radius, or, if that is 0, to the nominal's
+        root-mean-square spread.
+    relative_to : str, optional
+        A controller whose worst case divides all the others'. Crossings then stand out.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw: a new figure unless given.
+
+    Returns
+    -------
+    control.ControlPlot
+        Its ``lines[0, 0]`` has one line a controller.
+
+    Examples
+    --------
+    >>> sys = ct.ss(0.9, 1, 1, 0, dt=1)
+    >>> designs = {"LQG": lqg_synthesize(sys, 1, 1, 20), "DRRO": drro_synthesize(sys, 1, 1, 20, 5)}
+    >>> plot = radius_plot(compare(sys, designs, 1, 1, 20, 5), relative_to="LQG")
+    """
+    _check(comparison, criterion)
+    scenario = next(iter(comparison.values()))._scenario
+    grid = _default_radii(scenario) if radii is None else np.sort(as_array(radii, "radii"), None)
+    if not grid.size or grid[0] < 0:
+        raise ValueError(f"radii must be one or more numbers of at least 0, got {radii!r:.60}")
+    if relative_to is not None:
+        as_choice(relative_to, "relative_to", comparison)
+    curves = {
+        name: np.array([performance._quadratic(criterion).worst(float(r)) for r in grid])
+        for name, performance in comparison.items()
+    }
+    label = f"Worst-case expected {criterion}"
+    if relative_to is not None:
+        unit = np.where(curves[relative_to] > 0, curves[relative_to], np.nan)
+        curves = {name: curve / unit for name, curve in curves.items()}
+        label += f" / that of {relative_to}"
+
+    with canvas(ax) as plot:
+        axes = plot.axes[0, 0]
+        for name, curve in curves.items():
+            plot.lines[0, 0] += axes.plot(grid, curve, label=name)
+        if grid[0] < scenario.radius < grid[-1]:
+            axes.axvline(scenario.radius, color="gray", linestyle=":", linewidth=1)
+        axes.set(xlabel="Radius", ylabel=label)
+        add_legend(plot)
+    return plot
+
+
+def spread_plot(
+    comparison: Mapping[str, Performance], criterion: str = "regret", *, ax: Axes | None = None
+) -> ct.ControlPlot:
+    """Plot the share of test runs whose realised regret or cost exceeds each value.
+
+    The share is on a logarithmic axis, so that the tails can be told apart. Lower is better.
+
+    Parameters
+    ----------
+    comparison : Comparison or dict of Performance
+        From `compare` with `test` samples.
+    criterion : {"regret", "cost"}, optional
+        Which realised value.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw: a new figure unless given.
+
+    Returns
+    -------
+    control.ControlPlot
+        Its ``lines[0, 0]`` has one line a controller.
+
+    Examples
+    --------
+    >>> sys = ct.ss(0.9, 1, 1, 0, dt=1)
+    >>> test = Samples(np.random.default_rng(0).laplace(size=(200, 41)))
+    >>> designs = {"LQG": lqg_synthesize(sys, 1, 1, 20)}
+    >>> plot = spread_plot(compare(sys, designs, 1, 1, 20, 5, test=test), "cost")
+    """
+    _check(comparison, criterion)
+    runs = {}
+    for name, performance in comparison.items():
+        if performance._test is None:
+            raise ValueError(
+                "comparison has no realised values: pass held-out Samples as compare(..., test=)"
+            )
+        runs[name] = getattr(performance, f"test_{criterion}"), performance._test.weights
+
+    with canvas(ax) as plot:
+        axes = plot.axes[0, 0]
+        for name, (values, weights) in runs.items():
+            order = np.argsort(values)
+            at_least = np.cumsum(weights[order][::-1])[::-1]
+            plot.lines[0, 0] += axes.step(values[order], at_least, where="pre", label=name)
+        axes.set(xlabel=f"Realised {criterion}", ylabel="Share of runs above", yscale="log")
+        add_legend(plot)
+    return plot
+
+
+def _check(comparison: Any, criterion: Any) -> None:
+    values = list(comparison.values()) if isinstance(comparison, Mapping) else []
+    if not values or not all(isinstance(value, Performance) for value in values):
+        raise TypeError(
+            "comparison must come from compare(), or be a dict of Performance by name, "
+            f"got {type(comparison).__name__}"
+        )
+    as_choice(criterion, "criterion", CRITERIA)
+
+
+def _default_radii(scenario: Scenario) -> Array:
+    scale = scenario.problem.scale
+    spread = np.linalg.norm(scenario.centre.factor.deviations()[scale > 0] / scale[scale > 0])
+    # On a support each radius is a search of its own.
+    points = 101 if scenario.support is None else 21
+    return np.linspace(0, 2 * scenario.radius or float(spread) or 1.0, points)

@@ -1,0 +1,145 @@
+"""Plots over time: a loop's trajectories and a controller's gain."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import control as ct
+import numpy as np
+
+from .._checks import as_choice, as_number
+from .._control.controller import PurifiedOutputController
+from .._linalg import Array
+from .canvas import add_legend, canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def trajectory_plot(
+    responses: ct.TimeResponseData | Mapping[str, ct.TimeResponseData],
+    signals: str | Sequence[str] | None = None,
+    *,
+    coverage: float = 0.9,
+    ax: Axes | Sequence[Axes] | Array | None = None,
+) -> ct.ControlPlot:
+    """Plot the median of many runs over time, in a band between two quantiles.
+
+    Parameters
+    ----------
+    responses : TimeResponseData or dict of TimeResponseData
+        From `closed_loop_response` on many runs; one for each controller's name to overlay them.
+    signals : str or list of str, optional
+        The labels of the outputs, states or inputs to draw: all outputs unless given.
+    coverage : float, optional
+        The central share of the runs that the band holds at each time.
+    ax : matplotlib.axes.Axes or array of them, optional
+        One for each signal: a new figure unless given.
+
+    Returns
+    -------
+    control.ControlPlot
+        Its ``lines[i, 0]`` has signal ``i``'s median for each response.
+
+    Examples
+    --------
+    >>> sys = ct.ss(0.9, 1, 1, 0, dt=1)
+    >>> x0, w, v = sample_noise(sys, None, horizon=20, count=200, seed=0)
+    >>> response = closed_loop_response(sys, lqg_synthesize(sys, 1, 1, 20), w, v, x0)
+    >>> trajectory_plot(response, ["x[0]", "u[0]"]).axes.shape
+    (2, 1)
+    """
+    named = responses if isinstance(responses, Mapping) else {"": responses}
+    if not named or not all(isinstance(r, ct.TimeResponseData) for r in named.values()):
+        raise TypeError(
+            "responses must come from closed_loop_response(), or be a dict of such by name, "
+            f"got {responses!r:.60}"
+        )
+    coverage = as_number(coverage, "coverage")
+    if not 0 <= coverage <= 1:
+        raise ValueError(f"coverage must be from 0 to 1, such as 0.9, got {coverage:g}")
+    if signals is None:
+        signals = next(iter(named.values())).output_labels
+    if not isinstance(signals, Sequence) or not signals:
+        raise TypeError(f"signals must be a label or a list of labels, got {signals!r:.60}")
+    labels = [signals] if isinstance(signals, str) else list(signals)
+    levels = [(1 - coverage) / 2, 0.5, (1 + coverage) / 2]
+    bands = [
+        [np.quantile(_runs(response, label), levels, axis=0) for response in named.values()]
+        for label in labels
+    ]
+
+    with canvas(ax, len(labels), panel=(6.4, 1.8)) as plot:
+        for row, (label, axes) in enumerate(zip(labels, plot.axes.flat, strict=True)):
+            for (name, response), (low, median, high) in zip(
+                named.items(), bands[row], strict=True
+            ):
+                (line,) = axes.step(response.time, median, where="post", label=name)
+                band = {"step": "post", "color": line.get_color(), "alpha": 0.2, "linewidth": 0}
+                axes.fill_between(response.time, low, high, **band)
+                plot.lines[row, 0].append(line)
+            axes.set_ylabel(label)
+        plot.axes[-1, 0].set_xlabel("Time")
+        if any(named):
+            add_legend(plot)
+    return plot
+
+
+def gain_plot(
+    ctrl: PurifiedOutputController, *, ax: Axes | Sequence[Axes] | Array | None = None
+) -> ct.ControlPlot:
+    """Draw the gain ``K`` as heat maps, one for each control and sensor.
+
+    A map's entry ``(t, s)`` is the effect on the control at step ``t`` of the purified output at
+    step ``s``. It is also the closed loop's response to sensor noise at that step.
+
+    Parameters
+    ----------
+    ctrl : PurifiedOutputController
+        The controller.
+    ax : matplotlib.axes.Axes or array of them, optional
+        One row a control and one column a sensor: a new figure unless given.
+
+    Returns
+    -------
+    control.ControlPlot
+        Its ``lines[i, j]`` holds the image for control ``i`` and sensor ``j``.
+
+    Examples
+    --------
+    >>> plot = gain_plot(drro_synthesize(ct.ss(0.9, 1, 1, 0, dt=1), 1, 1, 20, radius=5))
+    """
+    if not isinstance(ctrl, PurifiedOutputController):
+        raise TypeError(
+            f"ctrl must come from a *_synthesize function, got {type(ctrl).__name__}; "
+            "for an LTI controller, see control.impulse_response"
+        )
+    T, nu, ny = ctrl.horizon, ctrl.noutputs, ctrl.ninputs
+    # Reading ctrl.K warns where running it would be inaccurate; its entries are accurate anyway.
+    gain = ctrl._purified[0].reshape(T, nu, T, ny)
+    with canvas(ax, nu, ny, panel=(4.0, 2.8)) as plot:
+        for (i, j), axes in np.ndenumerate(plot.axes):
+            block = np.ma.masked_where(np.tri(T) == 0, gain[:, i, :, j])
+            limit = np.abs(block).max() or 1.0
+            image = axes.imshow(block, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
+            axes.figure.colorbar(image, ax=axes)
+            axes.locator_params(integer=True)
+            axes.set_xlabel(f"Step of {ctrl.input_labels[j]}")
+            axes.set_ylabel(f"Step of {ctrl.output_labels[i]}")
+            plot.lines[i, j].append(image)
+    return plot
+
+
+def _runs(response: ct.TimeResponseData, label: Any) -> Array:
+    """One signal as ``(trace, time)``, whatever python-control is set to squeeze."""
+    signals: dict[str, Array] = {}
+    for labels, values in [
+        (response.input_labels, response.u),
+        (response.state_labels, response.x),
+        (response.output_labels, response.y),
+    ]:
+        if labels is not None and values is not None:
+            runs = np.reshape(values, (len(labels), -1, len(response.time)))
+            signals.update(zip(labels, runs, strict=True))
+    return signals[as_choice(label, "each of signals", signals)]
