@@ -53,6 +53,8 @@ def make_observer(plant: Plant, scale: Array) -> Observer:
             count, R = ny, triangle(array)
             whitening[t] = invert_lower(R[:ny, :ny].T)
         update[t, :count], S = R[:count, count:], R[count:, count:]
+        if noiseless:
+            S = _without_round_off(S, error_size)
     return Observer(update.mT @ whitening, whitening, live)
 
 
@@ -61,6 +63,17 @@ def _informative(innovation: Array, size: Array) -> Array:
     size = np.where(size > 0, size, 1.0)
     _, strength, directions = np.linalg.svd(innovation / size, full_matrices=False)
     return (directions[strength > _EMPTY] / size).T
+
+
+def _without_round_off(error: Array, size: Array) -> Array:
+    """The error's factor, exactly 0 in the directions that noiseless sensors have revealed.
+
+    Left there, round-off would later be measured against itself, and pass for an innovation.
+    """
+    relative = error / np.where(size > 0, size, 1.0)
+    mix, strength, _ = np.linalg.svd(relative)
+    kept = (strength > _EMPTY)[:, None] & (np.linalg.norm(relative, axis=0) > _EMPTY)
+    return (mix.T @ error) * kept
 
 
 def error_maps(
