@@ -1,11 +1,14 @@
 """Conversions of the user's numbers and arrays, with errors that name the argument."""
 
+import math
 import numbers
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
+from ._limits import check_memory
 from ._linalg import EPS, Array
 
 # Asymmetry or negativity up to this fraction of a matrix's size counts as round-off.
@@ -15,6 +18,9 @@ _SINGLE_ROUND_OFF = 1e-5
 
 def as_array(value: Any, name: str) -> Array:
     """A float64 copy of real, finite data."""
+    if scipy.sparse.issparse(value):
+        check_memory(2.0 * math.prod(value.shape), f"{name}, made dense,", "Use a smaller problem")
+        value = value.toarray()
     if np.ma.is_masked(value):
         value = np.ma.filled(value.astype(float), np.nan)
     try:
@@ -27,6 +33,8 @@ def as_array(value: Any, name: str) -> Array:
         raise TypeError(f"{name} must be a number or an array of numbers, got {value!r:.60}")
     try:
         array = array.astype(float)
+    except OverflowError as error:
+        raise ValueError(f"{name} must be finite, but has an integer beyond 1e308") from error
     except (TypeError, ValueError) as error:
         raise TypeError(
             f"{name} must be a number or an array of numbers, got {value!r:.60}"
@@ -40,11 +48,14 @@ def as_array(value: Any, name: str) -> Array:
 
 def as_count(value: Any, name: str, minimum: int = 1) -> int:
     """A whole number of at least `minimum`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a whole number, got {value!r:.60}")
-    if not float(value).is_integer() or float(value) < minimum:
+    number = as_number(value, name)
+    if not number.is_integer() or number < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value}")
-    return int(float(value))
+    return int(number)
 
 
 def as_number(value: Any, name: str) -> float:
@@ -92,8 +103,13 @@ def as_vector(array: Array, name: str, size: int, meaning: str) -> Array:
 def _round_off(matrix: Array) -> float:
     """The relative error to forgive, which is larger for data that came as float32."""
     with np.errstate(over="ignore"):
-        single = (matrix.astype(np.float32) == matrix).all()
-    return _SINGLE_ROUND_OFF if single else _ROUND_OFF
+        if (matrix.astype(np.float32) != matrix).any():
+            return _ROUND_OFF
+    # Numbers such as 5 or 0.25 fit a float32 too, but so few digits are typed, not rounded.
+    entries = np.abs(matrix[matrix != 0])
+    digits = entries * 10.0 ** (3 - np.floor(np.log10(entries)))
+    typed = (np.abs(digits - np.round(digits)) < 1e-9).all()
+    return _ROUND_OFF if typed else _SINGLE_ROUND_OFF
 
 
 def symmetrised(matrix: Array, name: str) -> Array:
@@ -124,7 +140,7 @@ def square_root(matrix: Array, name: str, *, definite: bool = False) -> Array:
 
     if matrix.ndim < 2:
         least = matrix.min(initial=np.inf)
-        if least < -_ROUND_OFF * matrix.max(initial=0.0) or (definite and least <= 0):
+        if least <= 0 and (definite or least < -_round_off(matrix) * matrix.max(initial=0.0)):
             raise refuse(least)
         return np.sqrt(np.maximum(matrix, 0.0))
 

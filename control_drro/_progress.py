@@ -3,6 +3,7 @@
 import sys
 import time
 import warnings
+from collections.abc import Hashable
 from types import TracebackType
 from typing import Any, Self
 
@@ -18,7 +19,7 @@ class Progress:
     """Counts steps of work; `show` is the user's ``progress`` argument."""
 
     def __init__(self, show: bool | None, title: str, total: int | None = None) -> None:
-        if show not in (None, True, False):
+        if not isinstance(show, Hashable) or show not in (None, True, False):
             raise TypeError(f"progress must be True, False or None, got {show!r:.60}")
         self._wanted = _attended() if show is None else bool(show)
         self._due = time.perf_counter() + (_DELAY if show is None else 0.0)

@@ -165,6 +165,12 @@ class PurifiedOutputController(ct.NonlinearIOSystem):
         # Pickles hold the file format, so they stay readable for as long as files do.
         return _unpickle, (storage.to_arrays(self._current_record()),)
 
+    def __mul__(self, other: Any) -> Any:
+        # python-control's version takes a number for a system with one output.
+        if isinstance(other, int | float | np.number):
+            other = other * np.eye(self.ninputs)
+        return super().__mul__(other)
+
     def __rmul__(self, other: Any) -> Any:
         # python-control's version miswires a system with unequal numbers of inputs and outputs.
         if isinstance(other, int | float | np.number):

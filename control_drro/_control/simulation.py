@@ -14,6 +14,7 @@ from .._problem.plant import Channels, Plant
 from . import clock
 from .law import Law, run_loop
 from .loop import LinearLaw, loop_matrices, make_loop
+from .runs import Runs
 
 
 def closed_loop(
@@ -101,7 +102,8 @@ def closed_loop_response(
     -------
     TimeResponseData
         At ``horizon + 1`` time points: the plant's states, ``y`` then ``u`` as outputs, and
-        ``w`` then ``v`` as inputs. The last ``u`` is 0. Its ``plot()`` draws the outputs.
+        ``w`` then ``v`` as inputs. The last ``u`` is 0. Its ``plot()`` draws the outputs,
+        and of many runs overlays the first 100.
 
     Examples
     --------
@@ -141,7 +143,7 @@ def closed_loop_response(
 
     input_labels, output_labels = _signal_labels(plant)
     traces = {"trace_labels": [f"run {i}" for i in range(runs)], "trace_types": ["run"] * runs}
-    return ct.TimeResponseData(
+    return (Runs if runs > 1 else ct.TimeResponseData)(
         np.arange(T + 1) * float(_timebase(plant, ctrl)),
         *(np.moveaxis(a if counts else a[..., 0], 0, -1) for a in (outputs, states, inputs)),
         issiso=False,

@@ -20,6 +20,8 @@ from .policy import Policy
 FORMAT = "control_drro.controller"
 VERSION = 1
 
+_UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
+
 
 @dataclass(frozen=True, eq=False)
 class Record:
@@ -95,10 +97,18 @@ def _check(record: Record) -> None:
         array = getattr(policy, name)
         if array.shape != shape or array.dtype.kind != "f" or not np.isfinite(array).all():
             raise ValueError(f"its entry {name!r} is not a finite array of shape {shape}")
-    if (len(record.inputs), len(record.outputs), len(record.control_indices)) != (ny, nu, nu):
+    lists = (record.inputs, record.outputs, record.control_indices)
+    if any(len(a) != n or len(set(a)) != n for a, n in zip(lists, (ny, nu, nu), strict=True)):
         raise ValueError("its labels do not fit its arrays")
+    names = [*record.inputs, *record.outputs, record.name or ""]
+    if not all(isinstance(name, str) and "." not in name for name in names):
+        raise ValueError("its labels are not valid names")
     if not record.dt > 0:
         raise ValueError(f"its sample time is {record.dt}")
+    proof = record.certificate
+    figures = (record.radius, proof.value, proof.lower_bound, proof.gap, proof.solve_time)
+    if not all(isinstance(figure, int | float) for figure in figures):
+        raise ValueError("its radius or its certificate is not a number")
 
 
 def write(record: Record, path: Any) -> None:
@@ -106,6 +116,8 @@ def write(record: Record, path: Any) -> None:
     target = Path(os.path.realpath(_path(path)))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot save to {path}: the folder {target.parent} does not exist")
+    if target.exists() and not target.is_file():
+        raise FileExistsError(f"cannot save to {path}: it is not a file; give a file's name")
     draft = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with open(draft, "xb") as file:
@@ -131,7 +143,7 @@ def read(path: Any) -> Record:
             with zipfile.ZipFile(file) as archive:
                 unpacked = sum(entry.file_size for entry in archive.infolist())
                 ours = "format.npy" in archive.namelist()
-        except (zipfile.BadZipFile, NotImplementedError, OSError, ValueError) as error:
+        except _UNREADABLE as error:
             raise _damaged(source, str(error)) from error
         if not ours:
             raise _foreign(source)
@@ -140,8 +152,8 @@ def read(path: Any) -> Record:
         try:
             with np.load(file, allow_pickle=False) as entries:
                 arrays = {name: np.asarray(entries[name]) for name in entries.files}
-        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError) as e:
-            raise _damaged(source, str(e)) from e
+        except _UNREADABLE as error:
+            raise _damaged(source, str(error)) from error
     return from_arrays(arrays, source)
 
 
@@ -156,4 +168,5 @@ def _foreign(source: str) -> ValueError:
 
 
 def _damaged(source: str, reason: str) -> ValueError:
-    return ValueError(f"{source} is damaged ({reason}): restore it, or design and save it again")
+    detail = f" ({reason})" if reason else ""
+    return ValueError(f"{source} is damaged{detail}: restore it, or design and save it again")

@@ -187,7 +187,14 @@ def _indices(spec: Any, name: str, labels: list[str], *, count_from_end: bool) -
     if spec is None:
         return []
     if isinstance(spec, slice):
-        return everything[spec]
+        try:
+            return everything[spec]
+        except (TypeError, ValueError) as error:
+            raise TypeError(
+                f"{name} must be a slice of positions, got {spec}; give labels as a list"
+            ) from error
+    if isinstance(spec, np.ndarray):
+        spec = spec.tolist()
     if isinstance(spec, numbers.Integral):
         count = as_count(spec, name, minimum=0)
         if count > len(labels):
@@ -195,7 +202,7 @@ def _indices(spec: Any, name: str, labels: list[str], *, count_from_end: bool) -
         return everything[len(labels) - count :] if count_from_end else everything[:count]
     if isinstance(spec, str):
         spec = [spec]
-    if not isinstance(spec, Sequence | np.ndarray):
+    if not isinstance(spec, Sequence):
         raise TypeError(
             f"{name} must be a list of indices or labels, a slice or a count, got {spec!r:.60}"
         )

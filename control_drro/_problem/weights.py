@@ -38,6 +38,11 @@ def make_weights(
     )
     Q, R = as_array(Q, "Q"), as_array(R, "R")
     if terminal_weight is None:
+        if Q.shape == (T, nx, nx):
+            raise ValueError(
+                f"Q, of shape {Q.shape}, stops short of the final state: add a matrix for step "
+                f"{T}, or give terminal_weight"
+            )
         state, stacked_state = _per_step(Q, "Q", T + 1, nx)
         terminal = _factors(state[-1:], "Q" if len(state) == 1 else f"Q[{T}]")[0]
     else:
