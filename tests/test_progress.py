@@ -1,0 +1,61 @@
+import io
+import sys
+
+import pytest
+
+from control_drro import _progress
+from tests.plants import mass_spring
+from tests.proof import newton
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.mark.parametrize(
+    "progress, stream, slow, shown",
+    [
+        (True, io.StringIO, False, True),
+        (False, Terminal, True, False),
+        (None, Terminal, True, True),
+        (None, Terminal, False, False),
+        (None, io.StringIO, True, False),
+    ],
+)
+def test_when_the_bar_appears(progress, stream, slow, shown, monkeypatch, capsys):
+    monkeypatch.setattr(_progress, "_DELAY", 0.0 if slow else 1e9)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", errors := stream())
+        ctrl = newton(mass_spring(), 1, 1, 10, 3, progress=progress)
+    assert capsys.readouterr().out == ""
+    if shown:
+        last = errors.getvalue().split("\r")[-1]
+        assert last.startswith("synthesis")
+        assert f"gap {ctrl.certificate.gap:.1e}" in last
+        assert last.endswith("\n")
+    else:
+        assert errors.getvalue() == ""
+
+
+def test_a_notebook_counts_as_watched(monkeypatch, capsys):
+    monkeypatch.setattr(_progress, "_DELAY", 0.0)
+    monkeypatch.setitem(sys.modules, "ipykernel", sys.modules.get("ipykernel", sys))
+    newton(mass_spring(), 1, 1, 3, 1)
+    assert "synthesis" in capsys.readouterr().err
+
+
+def test_an_interrupt_closes_the_bar(capsys):
+    with pytest.raises(KeyboardInterrupt), _progress.Progress(True, "folds", total=5) as progress:
+        progress.advance()
+        progress.advance()
+        raise KeyboardInterrupt
+    text = capsys.readouterr().err
+    assert "2/5" in text
+    assert text.endswith("\n")
+
+
+def test_no_standard_error_at_all(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)  # as under pythonw
+    assert newton(mass_spring(), 1, 1, 3, 1).certificate.gap <= 1e-6
