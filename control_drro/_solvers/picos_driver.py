@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import cvxopt.solvers
@@ -10,7 +11,7 @@ import picos
 
 from .._linalg import Array
 from .._problem.normal_form import NormalForm
-from .base import SolverFailure
+from .base import Candidate, Options, SolverFailure
 
 MAX_SECONDS = 600.0  # an SDP estimated to take longer is refused
 _MAX_ITERATIONS = 80
@@ -31,6 +32,14 @@ def check_solver(solver: Any) -> str:
     return str(solver)
 
 
+def lmi_seconds(variables: float, side: float) -> float:
+    """The time that one LMI of this side adds to a solve by CVXOPT, on one core.
+
+    It is a fit to measured times, over plants of several shapes, and is mostly within 30%.
+    """
+    return 3e-3 + side**2 * (9e-6 + 5e-8 * side + 1.8e-7 * variables + 3e-10 * variables**2)
+
+
 def check_seconds(seconds: float, work: str, way_out: str) -> None:
     """Refuse an SDP that would take too long."""
     if seconds > MAX_SECONDS:
@@ -48,11 +57,57 @@ def accuracies(tol: float) -> tuple[float, ...]:
     return tuple(max(tol * factor, 1e-13) for factor in (3e-2, 1e-3, 3e-5, 1.0))
 
 
+def candidates(
+    problem: picos.Problem, read: Callable[[int], Candidate], options: Options
+) -> Iterator[Candidate]:
+    """Solve at one accuracy after another, and `read` each solution, given the iterations."""
+    iterations, failure = 0, None
+    for accuracy in accuracies(options.tol):
+        for factorisation in _factorisations(options.solver):
+            try:
+                steps, converged = _attempt(problem, options.solver, accuracy, factorisation)
+                iterations += steps
+                yield read(iterations)
+            except (SolverFailure, np.linalg.LinAlgError) as error:
+                failure, converged = error, False
+            if converged:
+                break
+    if failure is not None:
+        raise failure
+
+
 def run(problem: picos.Problem, solver: str, accuracy: float) -> int:
     """Solve a problem whose optimum is of order 1, and return the number of iterations.
 
     Whatever point the solver ends on is loaded into the variables and the constraints' duals.
     """
+    iterations, failure = 0, None
+    for factorisation in _factorisations(solver):
+        try:
+            steps, converged = _attempt(problem, solver, accuracy, factorisation)
+            iterations += steps
+        except SolverFailure as error:
+            failure, converged = error, False
+        if converged:
+            break
+    if failure is not None and not iterations:
+        raise failure
+    return iterations
+
+
+def _factorisations(solver: str) -> tuple[str | None, ...]:
+    """The ways to solve an iteration's linear system, to be tried until one converges.
+
+    Where CVXOPT's Cholesky factorisation breaks down, PICOS would go on to LDL, which is cubic in
+    the number of entries of the LMIs. QR is far cheaper, and does not square the condition number.
+    """
+    return ("chol", "qr") if solver == "cvxopt" else (None,)
+
+
+def _attempt(
+    problem: picos.Problem, solver: str, accuracy: float, factorisation: str | None
+) -> tuple[int, bool]:
+    """One call of the solver: its iterations, and whether it claims to have converged."""
     with _CVXOPT_SETTINGS, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         settings = dict(cvxopt.solvers.options)
@@ -62,6 +117,7 @@ def run(problem: picos.Problem, solver: str, accuracy: float) -> int:
                 primals=None,
                 duals=None,
                 verbosity=0,
+                cvxopt_kktsolver=factorisation,
                 max_iterations=_MAX_ITERATIONS,
                 abs_ipm_opt_tol=accuracy,
                 rel_ipm_opt_tol=accuracy,
@@ -75,7 +131,8 @@ def run(problem: picos.Problem, solver: str, accuracy: float) -> int:
             cvxopt.solvers.options.update(settings)
     info = solution.info or {}
     report = info.get("cvxopt_sol") or info.get("qics_info") or {}
-    return int(report.get("iterations") or report.get("num_iter") or 1)
+    iterations = int(report.get("iterations") or report.get("num_iter") or 1)
+    return iterations, solution.claimedStatus == "optimal"
 
 
 def value(expression: Any) -> Array:
@@ -95,6 +152,11 @@ def _finite(result: Any) -> Array:
     if not np.isfinite(array).all():
         raise SolverFailure("the SDP solver returned values that are not finite")
     return array
+
+
+def add_lmi(problem: picos.Problem, first: Any, corner: Any, second: Any) -> Any:
+    """Add ``[first, corner; corner', second] >= 0`` to a problem, and return the constraint."""
+    return problem.add_constraint(picos.block([[first, corner], [corner.T, second]]) >> 0)
 
 
 def response_expression(form: NormalForm, base: Array) -> Any:

@@ -15,10 +15,9 @@ import picos
 from .._limits import Size
 from .._linalg import Array, semidefinite_factor
 from .._problem.normal_form import NormalForm
-from .._uncertainty.worst_case import worst_case
 from . import picos_driver as driver
-from .base import Adversary, Candidate, Options, SolverFailure
-from .best_response import hedged_gain
+from .base import Adversary, Candidate, Options
+from .units import Units
 
 # Wider groups add variables; narrower ones add LMIs, each with its own overhead in the solver.
 _GROUP = 5
@@ -26,9 +25,10 @@ _GROUP = 5
 
 def seconds(size: Size) -> float:
     """A rough estimate of the time that CVXOPT takes."""
-    variables = size.gains + size.rows**2 / 2 + _GROUP * size.rank / 2
-    entries = (size.rows + size.columns) ** 2 + size.rank / _GROUP * (size.rows + _GROUP) ** 2
-    return 3e-7 * variables * entries + 6e-10 * variables**2 * entries
+    variables = size.gains + size.rows * (size.rows + 1) / 2 + size.rank * (_GROUP + 1) / 2
+    large = driver.lmi_seconds(variables, size.rows + size.columns)
+    small = driver.lmi_seconds(variables, size.rows + _GROUP)
+    return large + small * (max(size.rank / _GROUP, 1) + bool(size.fixed))
 
 
 def check_size(size: Size) -> None:
@@ -41,72 +41,56 @@ def check_size(size: Size) -> None:
 def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
     """Yield the SDP's solution at one accuracy after another."""
     program = _Program(form)
-    iterations, failure = 0, None
-    for accuracy in driver.accuracies(options.tol):
-        try:
-            iterations += driver.run(program.problem, options.solver, accuracy)
-            yield program.candidate(iterations)
-        except SolverFailure as error:
-            failure = error
-    if failure is not None:
-        raise failure
+    return driver.candidates(program.problem, program.candidate, options)
 
 
 class _Program:
-    """The SDP, scaled by a first guess so that ``M``, ``gamma`` and the optimum are near 1."""
+    """The SDP, in the units of a first guess."""
 
     def __init__(self, form: NormalForm) -> None:
-        self.form = form
-        guess = form.response(hedged_gain(form))
-        mean = np.concatenate([form.fixed_mean, np.zeros(len(guess) - form.fixed)])
-        worst = worst_case(guess, guess @ form.factor, mean, form.radius)
-        self.gain_unit = float(np.linalg.norm(guess, 2))
-        self.distance_unit = np.sqrt(worst.value) / self.gain_unit
-        # gamma is `price` times its variable, and I - Z is `slack` over `price`.
-        self.price = worst.multiplier / self.gain_unit**2
-        rows, columns = guess.shape
+        self.form, self.units = form, Units.of(form)
+        units, (rows, columns) = self.units, form.target.shape
 
-        self.problem = picos.Problem()
+        problem = self.problem = picos.Problem()
         self.gamma = picos.RealVariable("gamma")
-        self.M = driver.response_expression(form, guess / self.gain_unit)
-        slack = picos.SymmetricVariable("slack", rows)
-        self.contraction = self._add(slack, self.M, self.gamma * picos.I(columns))
-        Z = picos.I(rows) - slack / self.price
-        objective = self.price * (form.radius / self.distance_unit) ** 2 * self.gamma
+        self.M = driver.response_expression(form, units.guess)
+        slack = picos.SymmetricVariable("slack", rows)  # I - Z, times the price
+        self.contraction = driver.add_lmi(problem, slack, self.M, self.gamma * picos.I(columns))
+        Z = picos.I(rows) - slack / units.price
+        objective = units.rent(form.radius) * self.gamma
 
-        factor = form.factor / self.distance_unit
+        factor = form.factor / units.distance
         self.groups = []
         for start in range(0, factor.shape[1], _GROUP):
             group = factor[:, start : start + _GROUP]
             X = picos.SymmetricVariable(f"X{start}", group.shape[1])
-            self.groups.append(self._add(Z, self.M * picos.Constant(group), X))
+            self.groups.append(driver.add_lmi(problem, Z, self.M * picos.Constant(group), X))
             objective += picos.trace(X)
+        if not self.groups:  # any one of them implies this
+            problem.add_constraint(Z >> 0)
         if form.fixed_mean.any():
-            fixed_mean = form.fixed_mean[:, None] / (self.gain_unit * self.distance_unit)
+            fixed_mean = picos.Constant(form.fixed_mean / units.signal)
             beta = picos.RealVariable("beta")
-            self.mean = self._add(Z[: form.fixed, : form.fixed], picos.Constant(fixed_mean), beta)
+            self.mean = driver.add_lmi(problem, Z[: form.fixed, : form.fixed], fixed_mean, beta)
             objective += beta
-        self.problem.minimize = objective
-
-    def _add(self, first: Any, corner: Any, second: Any) -> Any:
-        return self.problem.add_constraint(picos.block([[first, corner], [corner.T, second]]) >> 0)
+        problem.minimize = objective
 
     def candidate(self, iterations: int) -> Candidate:
         """The gain from the solved variables, and the adversary from the multipliers."""
-        form, rows = self.form, len(self.form.target)
-        gain = driver.gain_of(form, driver.value(self.M)) * self.gain_unit
-        multiplier = driver.value(self.gamma).item() * self.price * self.gain_unit**2
+        form, units, rows = self.form, self.units, len(self.form.target)
+        gain = driver.gain_of(form, driver.value(self.M)) * units.gain
+        multiplier = driver.value(self.gamma).item() * units.multiplier
 
         G = driver.dual(self.contraction)
         pulls = np.hstack([np.zeros((rows, 0))] + [_corner(lmi, rows) for lmi in self.groups])
-        move = G[rows:, :rows] @ np.linalg.pinv(G[:rows, :rows], 1e-13, hermitian=True) / self.price
+        inverse = np.linalg.pinv(G[:rows, :rows], 1e-13, hermitian=True)
+        move = G[rows:, :rows] @ inverse / units.price
         shift = move @ pulls
-        scatter = G[rows:, rows:] / self.price - shift @ shift.T
+        scatter = G[rows:, rows:] / units.price - shift @ shift.T
         if form.fixed_mean.any():
             mean_shift = move[:, : form.fixed] @ _corner(self.mean, form.fixed)
             scatter -= mean_shift @ mean_shift.T
-        unit = self.distance_unit
-        adversary = Adversary(unit * shift, unit * semidefinite_factor(scatter))
+        adversary = Adversary(units.distance * shift, units.distance * semidefinite_factor(scatter))
         return Candidate(gain, form.offset(gain, multiplier), adversary, iterations)
 
 
