@@ -14,7 +14,7 @@ from .._linalg import Array
 from .._problem.problem import CRITERIA
 from .canvas import add_legend, canvas
 from .performance import Performance
-from .scenario import Scenario
+from .scenario import Scenario, check_radius
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,6 +63,7 @@ def radius_plot(
     grid = _default_radii(scenario) if radii is None else np.sort(as_array(radii, "radii"), None)
     if not grid.size or grid[0] < 0:
         raise ValueError(f"radii must be one or more numbers of at least 0, got {radii!r:.60}")
+    check_radius(grid[-1], "radii")
     if relative_to is not None:
         as_choice(relative_to, "relative_to", comparison)
     curves = {

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import control as ct
 from numpy.typing import ArrayLike
 
-from .._checks import as_number, as_radius
+from .._checks import as_number
 from .._control.controller import PurifiedOutputController
 from .._control.loop import channels_of, make_law
 from .._problem.layout import Layout
@@ -91,7 +91,7 @@ def evaluate(
         scale=scale,
     )
     law = make_law(problem.plant, ctrl)
-    scenario = make_scenario(problem, as_radius(radius), nominal, support, controllers=1)
+    scenario = make_scenario(problem, radius, nominal, support, controllers=1)
     return Performance(scenario, law, None, "ctrl")
 
 
@@ -163,7 +163,7 @@ def compare(
         raise ValueError(f"quantile must be above 0 and at most 1, such as 0.95, got {quantile:g}")
     labels = {name: f"controllers[{name!r}]" for name in controllers}
     laws = {name: make_law(problem.plant, controllers[name], labels[name]) for name in labels}
-    scenario = make_scenario(problem, as_radius(radius), nominal, support, len(laws))
+    scenario = make_scenario(problem, radius, nominal, support, len(laws))
     return Comparison(
         {name: Performance(scenario, laws[name], test, labels[name]) for name in laws}, quantile
     )

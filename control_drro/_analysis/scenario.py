@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import as_radius
 from .._control.law import Law, run_loop
 from .._limits import check_memory
 from .._linalg import Array
@@ -15,6 +16,7 @@ from .._uncertainty.nominal import Centre, make_centre
 from .._uncertainty.samples import Samples
 
 _BATCH = 2**21  # the numbers in one batch of simulated runs
+_MAX_RADIUS = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +59,11 @@ class Scenario:
 
 
 def make_scenario(
-    problem: Problem, radius: float, nominal: Any, support: Any, controllers: int
+    problem: Problem, radius: Any, nominal: Any, support: Any, controllers: int
 ) -> Scenario:
     """Check the ball and the size of the work, and run the backward sweep."""
-    plant = problem.plant
+    plant, radius = problem.plant, as_radius(radius)
+    check_radius(radius, "radius")
     centre = make_centre(nominal, plant.layout, problem.scale)
     entries, inputs = plant.layout.size, plant.horizon * plant.nu
     rows = plant.layout.driving + inputs
@@ -75,3 +78,11 @@ def make_scenario(
         regulator = make_regulator(plant, problem.weights, clairvoyant=True)
     samples = nominal if isinstance(nominal, Samples) else None
     return Scenario(problem, regulator, centre, samples, radius, support)
+
+
+def check_radius(radius: float, name: str) -> None:
+    """Refuse a radius whose worst case would overflow."""
+    if radius > _MAX_RADIUS:
+        raise ValueError(
+            f"{name} must be at most {_MAX_RADIUS:g}, lest the figures overflow, got {radius:g}"
+        )
