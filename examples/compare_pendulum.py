@@ -24,7 +24,9 @@ PUSH = 0.01  # in rad/s a step: half a standard deviation
 def main(folder=".", horizon=60, runs=5000):
     states = ["position", "speed", "angle", "angular speed"]
     plant = ct.ss(pendulum(), states=states, inputs="force", outputs=["cart", "pole"])
-    designs = four_designs(plant, 1, 1, horizon, RADIUS, SCALE)
+    # Without the cost to go as its terminal weight, a design lets the pole fall in the last steps.
+    options = {"scale": SCALE, "terminal_weight": ct.dlqr(plant, np.eye(4), 1)[1]}
+    designs = four_designs(plant, 1, 1, horizon, RADIUS, **options)
     QN, RN = np.diag(SCALE["w"]) ** 2, SCALE["v"] ** 2 * np.eye(2)
     designs["Stationary LQG"] = stationary_lqg(plant, np.eye(4), 1, QN, RN)
 
@@ -32,7 +34,7 @@ def main(folder=".", horizon=60, runs=5000):
     w[3] += PUSH
     distance = PUSH / SCALE["w"][3] * np.sqrt(horizon)
     test = drro.Samples.from_trajectories(x0, w, v)
-    comparison = drro.compare(plant, designs, 1, 1, horizon, RADIUS, test=test, scale=SCALE)
+    comparison = drro.compare(plant, designs, 1, 1, horizon, RADIUS, test=test, **options)
     print(f"The push is at distance {distance:.2f} from the nominal.\n\n{comparison}")
 
     responses = {

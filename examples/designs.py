@@ -6,13 +6,13 @@ import numpy as np
 import control_drro as drro
 
 
-def four_designs(sys, Q, R, horizon, radius, scale=None):
-    """DRRO and its three rivals, for white noise whose standard deviations are `scale`."""
-    problem, options = (sys, Q, R, horizon), {"scale": scale, "method": "newton"}
+def four_designs(sys, Q, R, horizon, radius, **options):
+    """DRRO and its three rivals, for white noise whose deviations are the `scale` option."""
+    problem, options = (sys, Q, R, horizon), {"method": "newton", **options}
     return {
         "DRRO": drro.drro_synthesize(*problem, radius, **options),
         "DR cost": drro.drro_synthesize(*problem, radius, criterion="cost", **options),
-        "LQG": drro.lqg_synthesize(*problem, scale=scale),
+        "LQG": drro.lqg_synthesize(*problem, **options),
         "H-infinity": drro.hinf_synthesize(*problem, **options),
     }
 

@@ -81,17 +81,21 @@ def test_lqg_is_the_riccati_and_kalman_recursion(plant, T):
 
 @pytest.mark.parametrize("plant", [boeing_747, pendulum])
 def test_lqg_becomes_dlqr_with_the_filter_form_kalman_gain(plant):
-    sys, T = plant(), 400
+    sys = plant()
     nx, nu, ny = sys.nstates, sys.ninputs, sys.noutputs
-    ctrl = drro.lqg_synthesize(sys, 1, 1, T)
     stationary = stationary_lqg(sys, np.eye(nx), np.eye(nu), np.eye(nx), np.eye(ny))
-    v = np.zeros((ny, T))
-    v[:, 190:200] = np.random.default_rng(0).standard_normal((ny, 10))
-    ours, theirs = (
-        drro.closed_loop_response(sys, c, v=v, horizon=T).outputs[:, :220]
-        for c in (ctrl, stationary)
-    )
-    np.testing.assert_allclose(ours, theirs, atol=1e-5 * np.abs(theirs).max())
+
+    def mismatch(T):
+        """In the response to a burst of noise at mid-horizon, far from both transients."""
+        v = np.zeros((ny, T))
+        v[:, T // 2 - 10 : T // 2] = np.random.default_rng(0).standard_normal((ny, 10))
+        ours, theirs = (
+            drro.closed_loop_response(sys, ctrl, v=v, horizon=T).outputs[:, : T // 2 + 10]
+            for ctrl in (drro.lqg_synthesize(sys, 1, 1, T), stationary)
+        )
+        return np.abs(ours - theirs).max() / np.abs(theirs).max()
+
+    assert mismatch(200) < min(mismatch(100) / 20, 1e-3)
 
 
 def test_lqg_sees_the_current_measurement():

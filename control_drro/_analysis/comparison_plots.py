@@ -74,7 +74,7 @@ def radius_plot(
     if relative_to is not None:
         unit = np.where(curves[relative_to] > 0, curves[relative_to], np.nan)
         curves = {name: curve / unit for name, curve in curves.items()}
-        label += f" / that of {relative_to}"
+        label += f" / {relative_to}'s"
 
     with canvas(ax) as plot:
         axes = plot.axes[0, 0]

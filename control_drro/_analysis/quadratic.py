@@ -62,7 +62,7 @@ class Quadratic:
         move = scenario.problem.scale[:, None] * response.T
         pull, shift, leftover = move @ worst.pull, move @ worst.mean_pull, move @ worst.leftover
         if samples is None:
-            factor = np.column_stack([centre.factor.times(np.eye(pull.shape[1])) + pull, leftover])
+            factor = np.column_stack([centre.factor.after(np.eye(len(pull))) + pull, leftover])
             return Moments(centre.mean + shift, factor @ factor.T)
         # Distance is left over only if no sample excites the top direction, so either sign will do.
         root = np.sqrt(samples.weights)

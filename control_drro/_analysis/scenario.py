@@ -68,7 +68,8 @@ def make_scenario(
     entries, inputs = plant.layout.size, plant.horizon * plant.nu
     rows = plant.layout.driving + inputs
     check_memory(
-        entries * (entries + controllers * inputs) + rows * (3.0 * rows + 3 * centre.factor.width),
+        entries * (2.0 * entries + controllers * inputs)
+        + 3.0 * rows * (rows + centre.factor.width),
         f"an evaluation with horizon {plant.horizon:,}",
         "Use a shorter horizon, a longer sample time or fewer signals",
     )
