@@ -14,7 +14,7 @@ from .._linalg import Array
 from .._problem.problem import CRITERIA
 from .canvas import add_legend, canvas
 from .performance import Performance
-from .scenario import Scenario, check_radius
+from .scenario import Scenario, usable_radius
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,14 +60,14 @@ def radius_plot(
     """
     _check(comparison, criterion)
     scenario = next(iter(comparison.values()))._scenario
-    grid = _default_radii(scenario) if radii is None else np.sort(as_array(radii, "radii"), None)
-    if not grid.size or grid[0] < 0:
-        raise ValueError(f"radii must be one or more numbers of at least 0, got {radii!r:.60}")
-    check_radius(grid[-1], "radii")
+    given = _default_radii(scenario) if radii is None else as_array(radii, "radii")
+    grid = sorted(usable_radius(radius, "radii") for radius in given.flat)
+    if not grid:
+        raise ValueError("radii must hold at least one radius, but is empty")
     if relative_to is not None:
         as_choice(relative_to, "relative_to", comparison)
     curves = {
-        name: np.array([performance._quadratic(criterion).worst(float(r)) for r in grid])
+        name: np.array([performance._quadratic(criterion).worst(r) for r in grid])
         for name, performance in comparison.items()
     }
     label = f"Worst-case expected {criterion}"

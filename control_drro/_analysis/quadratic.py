@@ -39,7 +39,7 @@ class Quadratic:
 
     def worst(self, radius: float) -> float:
         """The largest mean over a ball. Without a support, all radii share one spectrum."""
-        if radius**2 == 0:
+        if radius == 0:
             return self.expected
         if self.scenario.support is not None:
             unit, bounded = self._bounded(radius, self.scenario.support)

@@ -62,8 +62,7 @@ def make_scenario(
     problem: Problem, radius: Any, nominal: Any, support: Any, controllers: int
 ) -> Scenario:
     """Check the ball and the size of the work, and run the backward sweep."""
-    plant, radius = problem.plant, as_radius(radius)
-    check_radius(radius, "radius")
+    plant, radius = problem.plant, usable_radius(radius, "radius")
     centre = make_centre(nominal, plant.layout, problem.scale)
     entries, inputs = plant.layout.size, plant.horizon * plant.nu
     rows = plant.layout.driving + inputs
@@ -81,9 +80,11 @@ def make_scenario(
     return Scenario(problem, regulator, centre, samples, radius, support)
 
 
-def check_radius(radius: float, name: str) -> None:
-    """Refuse a radius whose worst case would overflow."""
+def usable_radius(value: Any, name: str) -> float:
+    """A radius whose square neither overflows nor underflows."""
+    radius = as_radius(value, name)
     if radius > _MAX_RADIUS:
         raise ValueError(
             f"{name} must be at most {_MAX_RADIUS:g}, lest the figures overflow, got {radius:g}"
         )
+    return radius if radius > 1 / _MAX_RADIUS else 0.0

@@ -137,6 +137,11 @@ def test_figures_scale_with_the_weights(factor):
     assert scaled.peak_regret / factor**2 == pytest.approx(plain.peak_regret, rel=1e-10)
 
 
+def test_a_radius_whose_square_underflows_is_zero():
+    performance = drro.evaluate(SCALAR, static(-0.4), 1, 1, 5, 1e-160)
+    assert performance.worst_cost == performance.expected_cost
+
+
 def test_a_loop_with_nothing_at_stake_scores_zero():
     performance = drro.evaluate(SCALAR, static(0), 0, 1, 5, 2)
     assert performance.worst_cost == performance.worst_regret == performance.peak_cost == 0
@@ -234,13 +239,15 @@ def test_a_support_caps_the_worst_case_between_its_two_closed_forms():
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)
-@pytest.mark.parametrize("kind", ["white", "few samples"])
+@pytest.mark.parametrize("kind", ["white", "few samples", "recorded"])
 def test_simulation_confirms_the_worst_case(criterion, kind):
     sys, T, runs = boeing_747(), 6, 20_000
     literal = Literal(sys, T)
     nominal = drro.WhiteNoise(1, 0.1, 1, x0=1)
     if kind == "few samples":
         nominal = drro.Samples(np.random.default_rng(0).standard_normal((5, literal.size)))
+    if kind == "recorded":
+        nominal = drro.RecordedNoise(np.random.default_rng(0).standard_normal((4, 3, T)), 0.1, 0)
     ctrl = drro.lqg_synthesize(sys, 1, 1, T)
     performance = drro.evaluate(sys, ctrl, 1, 1, T, 3, nominal)
     x0, w, v = drro.sample_noise(sys, performance.worst_distribution(criterion), T, runs, seed=1)

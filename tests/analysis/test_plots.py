@@ -115,6 +115,7 @@ def test_gain_plot_shows_the_response_to_sensor_noise_on_an_unstable_plant():
         (lambda: drro.radius_plot(DESIGNS), TypeError, "must come from compare"),
         (lambda: drro.radius_plot(COMPARISON, "peak"), ValueError, "criterion must be"),
         (lambda: drro.radius_plot(COMPARISON, radii=[1, -1]), ValueError, "radii must be"),
+        (lambda: drro.radius_plot(COMPARISON, radii=[]), ValueError, "at least one"),
         (lambda: drro.radius_plot(COMPARISON, radii=[1e200]), ValueError, "overflow"),
         (lambda: drro.radius_plot(COMPARISON, relative_to="PID"), ValueError, "'LQG', 'lazy'"),
         (lambda: drro.spread_plot(drro.compare(SYS, DESIGNS, 1, 1, T, 1)), ValueError, "test="),
