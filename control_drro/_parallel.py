@@ -59,11 +59,6 @@ class Workers:
                 return max(sum(self._client.nthreads().values()), 1)
         return getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
 
-    @property
-    def holds(self) -> bool:
-        """Whether data given to `hold` is sent only once."""
-        return self._client is not None
-
     def hold(self, data: Any) -> Any:
         """A stand-in for constant `data`, to pass as a whole argument of `map`'s tasks.
 

@@ -1,0 +1,203 @@
+"""Rounds, traffic and time of method="consensus", and what more workers would give.
+
+    python examples/benchmark_consensus.py [--quick]
+
+It needs the [dask] extra, and starts two Dask workers and a pool of two processes on this machine.
+Every process gets one BLAS thread, so a column's workers are its cores.
+"""
+
+import argparse
+import math
+import multiprocessing
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import dataclass, is_dataclass
+
+import numpy as np
+from distributed import Client, LocalCluster
+from plants import boeing_747, mass_spring, pendulum
+from threadpoolctl import threadpool_limits
+
+import control_drro as drro
+
+TOL = 1e-4
+LINK = 10e9 / 8  # bytes a second, between the caller and a cluster
+LONGEST_SDP = 10  # the horizon beyond which "sdp-eliminated" is left out
+
+
+class Stopwatch(ThreadPoolExecutor):
+    """One thread that adds up the time spent in tasks."""
+
+    def __init__(self):
+        super().__init__(1)
+        self.seconds = 0.0
+
+    def submit(self, function, *arguments):
+        return super().submit(self._timed, function, *arguments)
+
+    def _timed(self, function, *arguments):
+        started = time.perf_counter()
+        result = function(*arguments)
+        self.seconds += time.perf_counter() - started
+        return result
+
+
+def array_bytes(value):
+    if is_dataclass(value):
+        return sum(map(array_bytes, vars(value).values()))
+    return value.nbytes if isinstance(value, np.ndarray) else 0
+
+
+def design(horizon, method="consensus", executor=None, plant=mass_spring, **changes):
+    settings = {"radius": math.sqrt(2 * horizon), "tol": TOL, "progress": False} | changes
+    ctrl = drro.drro_synthesize(
+        plant(), 1, 1, horizon, method=method, executor=executor, **settings
+    )
+    return ctrl.certificate
+
+
+def metered(horizon, executor):
+    """The seconds of a design, and the bytes of the arrays that its tasks took and returned."""
+    sizes, submit = [], executor.submit
+
+    def counting(function, *arguments, **settings):
+        future = submit(function, *arguments, **settings)
+        sizes.append(sum(map(array_bytes, arguments)))
+        future.add_done_callback(lambda done: sizes.append(array_bytes(done.result())))
+        return future
+
+    executor.submit = counting
+    try:
+        return design(horizon, executor=executor).solve_time, sum(sizes)
+    finally:
+        del executor.submit
+
+
+@dataclass
+class Row:
+    horizon: int
+    rounds: int
+    alone: float  # seconds on one core
+    shared: float  # the part of them spent in tasks
+    dask_one: float
+    dask_two: float
+    dask_bytes: int
+    pool: float
+    pool_bytes: int
+    newton: float
+    sdp: float | None
+
+
+def measure(horizon, client, pool):
+    with Stopwatch() as stopwatch:
+        alone = design(horizon, executor=stopwatch)
+    first = min(client.nthreads())
+    return Row(
+        horizon,
+        alone.iterations,
+        alone.solve_time,
+        stopwatch.seconds,
+        design(horizon, executor=client.get_executor(workers=[first])).solve_time,
+        *metered(horizon, client.get_executor()),
+        *metered(horizon, pool),
+        min(design(horizon, "newton").solve_time for _ in range(3)),
+        design(horizon, "sdp-eliminated").solve_time if horizon <= LONGEST_SDP else None,
+    )
+
+
+def table(header, rows):
+    for cells in [header, ["---"] * len(header), *rows]:
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
+    print()
+
+
+def seconds(value):
+    return "" if value is None else f"{value:.3g} s" if value >= 1 else f"{1e3 * value:.0f} ms"
+
+
+def print_rounds(horizon):
+    def samples(count, steps):
+        xi = np.random.default_rng(0).normal(1, 1, (count, 4 * steps + 2))
+        return drro.Samples(xi)
+
+    cases = {
+        "the paper's example, T=5": {"horizon": 5, "nominal": samples(50, 5)},
+        "mass-spring": {},
+        "Boeing 747": {"plant": boeing_747},
+        "pendulum": {"plant": pendulum},
+        "mass-spring, radius 0.1": {"radius": 0.1},
+        "mass-spring, 10 samples": {"nominal": samples(10, horizon)},
+    }
+    rows = [
+        [name]
+        + [design(**{"horizon": horizon, "tol": tol} | case).iterations for tol in (1e-4, 1e-6)]
+        for name, case in cases.items()
+    ]
+    table([f"problem (T={horizon} unless stated)", "rounds to 1e-4", "rounds to 1e-6"], rows)
+
+
+def print_times(rows):
+    header = ["T", "rounds", "MB a round, Dask", "MB a round, pool", "one process", "Dask, 1"]
+    header += ["Dask, 2", "pool, 2", '`"newton"`', '`"sdp-eliminated"`']
+    cells = [
+        [row.horizon, row.rounds]
+        + [f"{size / row.rounds / 1e6:.3g}" for size in (row.dask_bytes, row.pool_bytes)]
+        + [seconds(value) for value in (row.alone, row.dask_one, row.dask_two, row.pool)]
+        + [seconds(row.newton), seconds(row.sdp)]
+        for row in rows
+    ]
+    table(header, cells)
+
+
+def print_projection(row):
+    """Only the tasks' time is divided: every message and every average passes the caller."""
+    lmis, caller = row.horizon + 1, row.alone - row.shared
+    messages = max(row.dask_one - row.alone, 0.0) + row.dask_bytes / LINK
+    cells = []
+    for workers in sorted({min(count, lmis) for count in (1, 2, 4, 16, lmis)}):
+        tasks = row.shared * math.ceil(lmis / workers) / lmis
+        total = tasks + caller + messages
+        cells.append(
+            [
+                workers,
+                *map(seconds, (tasks, caller, messages, total)),
+                f"{row.alone / total:.1f}",
+                f"{total / row.newton:,.0f}",
+            ]
+        )
+    header = [f"workers (T={row.horizon})", "tasks", "caller", "messages", "total", "speed-up"]
+    table([*header, 'times `"newton"`'], cells)
+
+
+def report(client, pool, quick=False):
+    with threadpool_limits(1):
+        # A worker's first task imports the package.
+        client.run(drro.Moments, 0, 1)
+        for future in [pool.submit(drro.Moments, 0, 1) for _ in range(8)]:
+            future.result()
+        print_rounds(2 if quick else 30)
+        rows = [measure(T, client, pool) for T in ((2,) if quick else (5, 10, 20, 40, 60))]
+    print_times(rows)
+    print_projection(rows[-1])
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--quick", action="store_true", help="tiny horizons, as a smoke test")
+    quick = parser.parse_args(arguments).quick
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster) as client,
+        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool,
+    ):
+        report(client, pool, quick)
+
+
+if __name__ == "__main__":
+    main()
