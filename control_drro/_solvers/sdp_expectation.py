@@ -11,7 +11,7 @@ import numpy as np
 import picos
 
 from .._errors import SynthesisError
-from .._linalg import Array, triangle
+from .._linalg import EPS, Array, triangle
 from .._uncertainty.bounded import Support, bounded_worst_case
 from .._uncertainty.quadratic import free_gain
 from . import picos_driver as driver
@@ -32,20 +32,20 @@ def unbounded_gain(P: Array, slope: Array, spread: Array, radius: float, solver:
         s.t. [X, spread'; spread, gamma I - P] >= 0,   [beta, slope'; slope, gamma I - P] >= 0
     """
     size, rank = len(P), min(spread.shape)
-    variables, entries = rank**2 / 2 + 2, (size + rank) ** 2 + size**2
     driver.check_seconds(
-        variables * entries * (3e-7 + 3e-9 * size + 6e-10 * variables),
+        sum(driver.lmi_seconds(rank**2 / 2 + 2, side) for side in (size + rank, size + 1)),
         f'method="sdp" for a quadratic in {size:,} entries',
         _WAY_OUT.capitalize(),
     )
-    gain, price = free_gain(P, np.vstack([spread.T, slope]), radius)
-    value, curvature = _units(P, gain, price, radius)
-    price = min(curvature, value / radius**2)
+    slopes = np.vstack([spread.T, slope])
+    gain, price = free_gain(P, slopes, radius)
+    value, curvature = _units(P, slopes, gain, price, radius)
+    price = min(curvature, value / radius / radius)
 
     problem = picos.Problem()
     gamma = picos.RealVariable("gamma", lower=0)
     room = gamma * (price / curvature) * picos.I(size) - picos.Constant(P / curvature)
-    objective = price * radius**2 / value * gamma
+    objective = price * radius / value * radius * gamma
     for name, columns in (("X", triangle(spread.T).T), ("beta", slope[:, None])):
         if columns.size:
             bound = picos.SymmetricVariable(name, columns.shape[1])
@@ -53,7 +53,7 @@ def unbounded_gain(P: Array, slope: Array, spread: Array, radius: float, solver:
             problem.add_constraint(picos.block([[bound, edge.T], [edge, room]]) >> 0)
             objective += picos.trace(bound)
     problem.minimize = objective
-    return value * _optimum(problem, objective, gain / value, solver)
+    return value * _optimum(problem, solver, gain / value, _TOL)
 
 
 def bounded_gain(P: Array, slope: Array, radius: float, support: Support, solver: str) -> float:
@@ -61,30 +61,36 @@ def bounded_gain(P: Array, slope: Array, radius: float, support: Support, solver
     support_lmis.check_size(len(support.points), len(P) + 1, 0, 'method="sdp"', _WAY_OUT)
     radius = support.useful(radius)
     worst = bounded_worst_case(P, slope, 0.0, radius, support)
-    value, price = _units(P, worst.gain, worst.multiplier, radius)
     slopes = support.points @ P + slope
+    value, price = _units(P, slopes, worst.gain, worst.multiplier, radius)
     program = support_lmis.SupportProgram(support, radius, P, slopes, value, price)
-    return value * _optimum(program.problem, program.objective, worst.gain / value, solver)
+    # Round-off in a sample's distance from the surface is worth this much, whatever the radius.
+    noise = 100 * EPS * float(np.abs(slopes).max() * np.abs(support.points - support.centre).max())
+    return value * _optimum(program.problem, solver, worst.gain / value, _TOL + noise / value)
 
 
-def _units(P: Array, gain: float, price: float, radius: float) -> tuple[float, float]:
-    """Positive units for the value and for ``gamma I - P``, even where the adversary gains 0."""
-    curvature = (price if price < np.inf else 0.0) + float(np.linalg.norm(P, 2))
-    value = max(gain, 1e-9 * curvature * min(radius, 1.0) ** 2 if gain == 0 else 0.0) or 1.0
-    return value, curvature or value / radius**2
+def _units(
+    P: Array, slopes: Array, gain: float, price: float, radius: float
+) -> tuple[float, float]:
+    """Positive units for the value and for ``gamma I - P``, even where the gain is round-off."""
+    bend, pull = float(np.linalg.norm(P, 2)), float(np.abs(slopes).max())
+    # The size of the quadratic's terms, over a move that could pay.
+    terms = pull * min(radius, pull / bend if bend else radius) or bend * radius * radius
+    value = max(gain, _TOL * terms) or 1.0
+    return value, (price if price < np.inf else 0.0) + bend or value / radius / radius
 
 
-def _optimum(problem: Any, objective: Any, expected: float, solver: str) -> float:
+def _optimum(problem: Any, solver: str, expected: float, tol: float) -> float:
     """The optimum of a scaled problem, at the first accuracy that reaches it."""
     trouble = ""
     for accuracy in driver.accuracies(_TOL):
         try:
             driver.run(problem, solver, accuracy)
-            found = float(driver.value(objective).item())
+            found = float(driver.value(problem.objective.function).item())
         except SolverFailure as error:
             trouble = str(error)
             continue
-        if abs(found - expected) <= _TOL:
+        if abs(found - expected) <= tol:
             return found
         trouble = f"{solver} stopped {abs(found - expected):.1e} from the optimum"
     raise SynthesisError(f'method="sdp" found no worst case ({trouble}): {_WAY_OUT}')

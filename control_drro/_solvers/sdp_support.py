@@ -12,7 +12,7 @@ from .._problem.normal_form import NormalForm
 from .._uncertainty.bounded import BoundedWorstCase, bounded_squares
 from . import picos_driver as driver
 from . import support_lmis
-from .base import Adversary, Candidate, Options, SolverFailure
+from .base import Adversary, Candidate, Options
 from .best_response import best_response
 
 
@@ -41,54 +41,32 @@ def worst_case_of(form: NormalForm, gain: Array, offset: Array) -> BoundedWorstC
 
 
 def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
-    """Yield the SDP's solution at one accuracy after another, each scaled by the best so far."""
-    assert form.support is not None
-    # The first guess spreads the radius over all directions, as far as the support lets it.
-    reach = np.minimum(form.support.lengths, form.radius) / np.sqrt(len(form.factor))
-    gain = best_response(form, np.hstack([form.factor, form.support.directions * reach]))[0]
-    best = Candidate(gain, np.zeros(len(gain)), None, 0)
-    worst = worst_case_of(form, best.gain, best.offset)
-    iterations, failure = 0, None
-    for accuracy in driver.accuracies(options.tol):
-        try:
-            candidate = _improve(form, best, worst, options.solver, accuracy, iterations)
-        except SolverFailure as error:
-            failure = error
-            continue
-        yield candidate
-        iterations = candidate.iterations
-        its_worst = worst_case_of(form, candidate.gain, candidate.offset)
-        if its_worst.value < worst.value:
-            best, worst = candidate, its_worst
-    if failure is not None:
-        raise failure
+    """Yield the SDP's solution at one accuracy after another."""
+    support = form.support
+    assert support is not None
+    # A first guess sets the units. It spreads the radius evenly, as far as the support lets it.
+    reach = np.minimum(support.lengths, form.radius) / np.sqrt(len(form.factor))
+    guess = best_response(form, np.hstack([form.factor, support.directions * reach]))[0]
+    worst, response = worst_case_of(form, guess, np.zeros(len(guess))), form.response(guess)
+    gain_unit, offset_unit = float(np.linalg.norm(response, 2)), worst.value**0.5
 
-
-def _improve(
-    form: NormalForm,
-    guess: Candidate,
-    worst: BoundedWorstCase,
-    solver: str,
-    accuracy: float,
-    iterations: int,
-) -> Candidate:
-    """Solve the SDP in units where the `guess`, whose worst case is `worst`, is of order 1."""
-    assert form.support is not None
-    response, size = form.response(guess.gain), np.sqrt(worst.value)
-    gain_unit = float(np.linalg.norm(response, 2))
     M = driver.response_expression(form, response / gain_unit)
-    h = picos.RealVariable("h", len(guess.offset)) + picos.Constant(guess.offset / size)
+    h = picos.RealVariable("h", len(guess))
     # The clairvoyant's rows hold no variable, so they enter as a quadratic and add no LMI rows.
     fixed = response[: form.fixed]
     program = support_lmis.SupportProgram(
-        form.support,
+        support,
         form.radius,
         fixed.T @ fixed,
-        (form.support.points @ fixed.T + form.fixed_mean) @ fixed,
+        (support.points @ fixed.T + form.fixed_mean) @ fixed,
         worst.value,
         worst.multiplier + gain_unit**2,
-        (M[form.fixed :, :] * (gain_unit / size), h),
+        (M[form.fixed :, :] * (gain_unit / offset_unit), h),
     )
-    iterations += driver.run(program.problem, solver, accuracy)
-    gain = driver.gain_of(form, driver.value(M)) * gain_unit
-    return Candidate(gain, driver.value(h).ravel() * size, Moves(*program.moves()), iterations)
+
+    def read(iterations: int) -> Candidate:
+        gain = driver.gain_of(form, driver.value(M)) * gain_unit
+        offset = driver.value(h).ravel() * offset_unit
+        return Candidate(gain, offset, Moves(*program.moves()), iterations)
+
+    return driver.candidates(program.problem, read, options)

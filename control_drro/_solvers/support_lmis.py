@@ -14,38 +14,43 @@ The optimum is the worst mean of ``|M xi + h|^2`` plus the quadratic, less the q
 mean. Without ``M``, the last row and column go.
 """
 
+from bisect import bisect_left
 from typing import Any
 
 import numpy as np
 import picos
 
-from .._limits import check_memory
+from .._limits import MAX_BYTES, check_memory
 from .._linalg import Array, semidefinite_factor
 from .._uncertainty.bounded import Support
 from . import picos_driver as driver
 from .base import SolverFailure
 
 
-def seconds(samples: int, order: int, shared: int) -> float:
-    """A rough estimate of CVXOPT's time, for LMIs of this `order` that share so many variables."""
-    variables, entries = shared + 2 * samples + 1, samples * order**2
-    return variables * (4e-4 * samples + entries * (1.5e-7 + 3e-9 * order + 5e-10 * variables))
+def _cost(samples: int, order: int, shared: int) -> tuple[float, float]:
+    """CVXOPT's seconds and floats, for LMIs of this `order` that share so many variables."""
+    variables = shared + 2 * samples + 1
+    return samples * driver.lmi_seconds(variables, order), 3.0 * samples * order**2 * variables
 
 
 def check_size(samples: int, order: int, shared: int, work: str, otherwise: str) -> None:
     """Refuse too large an SDP, and say how many samples would do."""
-    fit = samples
-    while fit and seconds(fit, order, shared) > driver.MAX_SECONDS:
-        fit = fit * 9 // 10
+
+    def too_many(count: int) -> bool:
+        seconds, floats = _cost(count, order, shared)
+        return seconds > driver.MAX_SECONDS or 8 * floats > MAX_BYTES
+
+    fit = bisect_left(range(1, samples + 1), True, key=too_many)
     way_out = (
-        f"It has one LMI a sample: take about {fit} or fewer with Samples.reduce(m), and add the "
+        f"It has one LMI a sample: take {fit:,} or fewer with Samples.reduce(m), and add the "
         f"distance that it returns to the radius. Or {otherwise}"
         if fit
         else f"Even one sample from Samples.reduce(m) would be too many: {otherwise}"
     )
     work = f"{work} with a support and {samples:,} samples"
-    driver.check_seconds(seconds(samples, order, shared), work, way_out)
-    check_memory(3.0 * samples * order**2 * (shared + 2 * samples), work, way_out)
+    seconds, floats = _cost(samples, order, shared)
+    driver.check_seconds(seconds, work, way_out)
+    check_memory(floats, work, way_out)
 
 
 class SupportProgram:
@@ -67,7 +72,7 @@ class SupportProgram:
     ) -> None:
         count, lengths = len(support.points), support.lengths
         # Along each axis, a move of one unit costs about `value`, in distance or in room.
-        price = min(price, value / radius**2)
+        price = min(price, value / radius / radius)
         units = (price / value + np.abs(P).max() / value + lengths**-2.0) ** -0.5
         self.frame = support.directions * units
         bowl = self.frame.T @ P @ self.frame / value
@@ -82,24 +87,27 @@ class SupportProgram:
             M, h = squares
             along = M * picos.Constant(self.frame)
         corner = _bordered(1.0, np.zeros(len(units)), np.zeros_like(distance))
-        self.lmis = []
-        for i, s in enumerate(support.whiten(support.points)):
-            inside = _bordered(
-                min(s @ s - 1, 0), s * units / lengths, np.diag(units / lengths) ** 2
+        # A light sample can move far at little cost, so its LMI is on (1, sqrt(weight) d).
+        heaviest = support.weights.max()
+        self.roots = np.sqrt(support.weights / heaviest)
+        self.lmis, ratios, starts = [], units / lengths, support.whiten(support.points)
+        for i, (root, s) in enumerate(zip(self.roots.tolist(), starts, strict=True)):
+            inside = _bordered(root**2 * min(s @ s - 1, 0), root * s * ratios, np.diag(ratios**2))
+            lmi = (
+                shared + gamma[i] * corner + alpha[i] * (inside / (np.abs(inside.np2d).max() or 1))
             )
-            lmi = shared + gamma[i] * corner + alpha[i] * (inside / np.abs(inside.np2d).max())
-            lmi -= _bordered(0.0, slopes[i] @ self.frame / value, (bowl + bowl.T) / 2)
+            lmi -= _bordered(0.0, root * slopes[i] @ self.frame / value, (bowl + bowl.T) / 2)
             if squares is not None:
-                z = (M * picos.Constant(support.points[i]) + h) & along
+                z = (M * picos.Constant(root * support.points[i]) + root * h) & along
                 lmi = picos.block([[lmi, z.T], [z, picos.I(len(h))]])
             self.lmis.append(self.problem.add_constraint(lmi >> 0))
-        self.objective = price * radius**2 / value * lam + (picos.Constant(support.weights) | gamma)
-        self.problem.minimize = self.objective
+        objective = price * radius / value * radius * lam + float(heaviest) * picos.sum(gamma)
+        self.problem.minimize = objective
 
     def moves(self) -> tuple[Array, Array]:
         """The mean ``(N, n)`` and a covariance factor ``(N, n, n)`` of each sample's worst move.
 
-        The multiplier of a sample's LMI is its weight times the second moment of ``(1, d)``.
+        The multiplier of a sample's LMI is a multiple of the second moment of its variables.
         """
         size = len(self.frame)
         means, spreads = np.zeros((len(self.lmis), size)), np.zeros((len(self.lmis), size, size))
@@ -110,7 +118,7 @@ class SupportProgram:
             moment = moment[1:] / moment[0, 0]
             root = semidefinite_factor(moment[:, 1:] - np.outer(moment[:, 0], moment[:, 0]))
             mean[:], spread[:, : root.shape[1]] = self.frame @ moment[:, 0], self.frame @ root
-        return means, spreads
+        return means / self.roots[:, None], spreads / self.roots[:, None, None]
 
 
 def _bordered(corner: float, edge: Array, body: Array) -> Any:

@@ -92,7 +92,7 @@ def worst_case_expectation(
         slope = matrix @ centre.mean + linear
         spread = centre.factor.after(matrix)
         mean = constant + float((slope + linear) @ centre.mean)
-        mean += float(np.trace(centre.factor.after(spread.T)))
+        mean += float(np.sum(spread * centre.factor.after(np.eye(len(matrix)))))
     _check_finite(mean)
     if support is not None:
         region = make_support(support, nominal, np.ones(len(matrix)), _MEANING)
@@ -101,9 +101,10 @@ def worst_case_expectation(
         return mean + bounded_worst_case(matrix, slope, 0.0, radius, region).gain
     if radius == 0:
         return mean
+    value = _check_finite(mean + free_gain(matrix, np.vstack([spread.T, slope]), radius)[0])
     if by_sdp:
         return mean + sdp_expectation.unbounded_gain(matrix, slope, spread, radius, solver)
-    return _check_finite(mean + free_gain(matrix, np.vstack([spread.T, slope]), radius)[0])
+    return value
 
 
 def _quadratic(P: Array, q: Array, nominal: Moments | Samples) -> tuple[Array, Array]:
