@@ -63,7 +63,9 @@ def worst_mean(P, q, c, radius, mean, cov):
     if radius == 0:
         return nominal
     poles, basis = np.linalg.eigh(P)
-    weights = poles**2 * np.diag(basis.T @ cov @ basis) + (basis.T @ (P @ mean + q)) ** 2
+    spread, axes = np.linalg.eigh(cov)
+    root = axes * np.sqrt(spread * (spread > 1e-14 * spread[-1]))
+    weights = poles**2 * np.sum((basis.T @ root) ** 2, axis=1) + (basis.T @ (P @ mean + q)) ** 2
     floor, size = max(poles[-1], 0), max(np.abs(poles).max(), 1e-300)
 
     def dual(log_excess):

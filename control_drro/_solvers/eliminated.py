@@ -84,6 +84,15 @@ def mean_term(form: NormalForm, gamma: float) -> tuple[float, float, float]:
     return gamma * terms.sum(), -slopes.sum(), 2 * (slopes / (gamma - poles)).sum()
 
 
+def balanced(multipliers: Array) -> Array:
+    """The multipliers under the congruence that makes them sum to the identity."""
+    values, vectors = np.linalg.eigh(multipliers.sum(axis=0))
+    balance = (
+        vectors / np.sqrt(np.maximum(values, 1e-15 * values.max(initial=1e-200)))
+    ) @ vectors.T
+    return balance @ multipliers @ balance
+
+
 def adversary(form: NormalForm, lmis: EliminatedLMIs, multipliers: Array) -> Adversary:
     """The distribution in the ball that the multipliers ``Pi_i`` of all the LMIs describe.
 
@@ -91,9 +100,7 @@ def adversary(form: NormalForm, lmis: EliminatedLMIs, multipliers: Array) -> Adv
     nominal into parts of covariance ``La Pi_i La'``; it hides part ``i`` from the sensors for
     ``i`` steps, and pushes it where those steps suffer most.
     """
-    values, vectors = np.linalg.eigh(multipliers.sum(axis=0))
-    balance = (vectors / np.sqrt(np.maximum(values, 1e-12))) @ vectors.T
-    multipliers = balance @ multipliers @ balance
+    multipliers = balanced(multipliers)
 
     # The price of distance at which these moves use up the radius.
     mean_poles, _, mean = form.mean_spectrum
@@ -106,11 +113,11 @@ def adversary(form: NormalForm, lmis: EliminatedLMIs, multipliers: Array) -> Adv
 
     size, rank = form.factor.shape
     shift, moment = np.zeros((size, rank)), np.zeros((size, size))
-    for step, multiplier in enumerate(multipliers):
+    for step in np.flatnonzero(multipliers.any(axis=(1, 2))).tolist():
         N, width = corner(form, step)
         pull = np.linalg.solve(gamma * np.eye(len(N)) - N @ N.T, N @ form.factor[width:])
         move = np.vstack([-form.factor[:width], N.T @ pull])
-        weighted = move @ multiplier
+        weighted = move @ multipliers[step]
         shift += weighted
         moment += weighted @ move.T
     # Any distance left over goes to the direction that no controller can blunt.

@@ -15,8 +15,8 @@ from .._problem.normal_form import NormalForm
 from .._uncertainty.worst_case import secular_root
 from .base import Candidate, Options, SolverFailure
 from .completion import central_gain
-from .eliminated import EliminatedLMIs, adversary, mean_term
-from .lmi_algebra import KroneckerSum, inverses, longest_step, symmetric
+from .eliminated import EliminatedLMIs, adversary, balanced, mean_term
+from .lmi_algebra import KroneckerSum, common_bound, inverses, longest_step, symmetric
 
 _MAX_STEPS = 80
 
@@ -57,7 +57,7 @@ def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
             system.factor(equations)
             # Mehrotra's scheme, but centring by the last step's length, which is free to know.
             centring = min(max(0.4 * (1 - length), 0.02), 0.5)
-            now, length = _advance(now, system.step(centring, system.step(0.0)))
+            now, length = _advance(now, system.step(centring, system.step()))
         except np.linalg.LinAlgError as error:
             trouble = str(error)
             break
@@ -71,18 +71,13 @@ def _start(form: NormalForm, lmis: EliminatedLMIs) -> _Variables:
     weights = lmis.poles * np.einsum("ijk,ijk->ij", lmis.reach, lmis.reach)
     worst = weights.sum(axis=1).argmax()
     excess = secular_root(lmis.floor - lmis.poles[worst], weights[worst], form.radius)
-    excess = max(excess, 0.05 * lmis.floor)
+    excess = max(2 * excess, 0.05 * lmis.floor)
     gamma = lmis.floor + excess
-    F, identity = lmis.bounds(gamma), np.eye(rank)
-    ceiling = gamma * (form.radius**2 + 2 * np.sum(lmis.reach**2, axis=(1, 2)).max() / excess)
-    downwards = np.broadcast_to(-identity, F.shape)
-    level = ceiling - longest_step(ceiling * identity - F, downwards, ceiling)  # of the top F_i
-    X = (1.5 * level + 0.1 * gamma * form.radius**2 / rank) * identity
+    F = lmis.bounds(gamma)
+    X = common_bound(F)
+    X += 0.07 * (np.trace(X) + gamma * form.radius**2) / rank * np.eye(rank)
     D = X - F
-    Pi = inverses(D)
-    values, vectors = np.linalg.eigh(Pi.sum(axis=0))
-    balance = (vectors / np.sqrt(values)) @ vectors.T
-    Pi = symmetric(balance @ Pi @ balance)
+    Pi = symmetric(balanced(inverses(D)))
     unspent = form.radius**2 + mean_term(form, gamma)[1] + np.sum(Pi * lmis.slopes(gamma))
     price = max(float(np.sum(Pi * D)) / (count * rank * excess), unspent)
     return _Variables(excess, X, D, Pi, price)
@@ -121,24 +116,29 @@ class _NewtonSystem:
         self.response = equations.solve(self.border)
         explained = _inner(coupling, self.slopes) - _inner(self.border, self.response)
         self.pivot = self.curvature + now.price / now.excess + max(explained, 0.0)
-        self.drift = now.Pi @ self.residual
+        self.drift = -(now.Pi @ self.residual)
 
-    def step(self, centring: float, predictor: _Variables | None = None) -> _Variables:
-        """The step towards ``Pi D = centring * mu * I``, with a predictor's second-order term."""
+    def step(self, centring: float = 0.0, predictor: _Variables | None = None) -> _Variables:
+        """The step towards ``Pi D = 0``, or after such a `predictor`, ``centring * mu * I``."""
         now, target, identity = self.now, centring * self.mu, np.eye(len(self.now.X))
-        aim, scalar_aim = target * identity - self.drift, target
+        aim, scalar_aim = self.drift, target
         if predictor is not None:
-            aim -= predictor.Pi @ predictor.D
+            aim = aim - predictor.Pi @ predictor.D
+            aim += target * identity
             scalar_aim -= predictor.price * predictor.excess
         aim = aim @ self.inverse
         X = self.equations.solve(symmetric(aim.sum(axis=0)) - identity)
         slope = self.objective_slope + _inner(aim, self.slopes) - scalar_aim / now.excess
         excess = (_inner(self.border, X) - slope) / self.pivot
         X += excess * self.response
-        D = X - excess * self.slopes
-        Pi = symmetric(aim - now.Pi @ D @ self.inverse) - now.Pi
+        D = -excess * self.slopes
+        D += X
+        aim -= now.Pi @ D @ self.inverse
+        Pi = symmetric(aim)
+        Pi -= now.Pi
+        D += self.residual
         price = (scalar_aim - now.price * excess) / now.excess - now.price
-        return _Variables(excess, X, D + self.residual, Pi, price)
+        return _Variables(excess, X, D, Pi, price)
 
 
 def _advance(now: _Variables, change: _Variables) -> tuple[_Variables, float]:
@@ -178,4 +178,8 @@ def _candidate(
     violation = np.linalg.norm(now.X - lmis.bounds(gamma) - now.D, axis=(1, 2)).max()
     margin = 0.02 * tol * (gamma * form.radius**2 + np.trace(now.X)) / rank
     gain = central_gain(form, gamma * (1 + 0.02 * tol), now.X + (violation + margin) * np.eye(rank))
-    return Candidate(gain, form.offset(gain, gamma), adversary(form, lmis, now.Pi), steps)
+    # Multipliers that carry neither probability nor distance belong to slack LMIs: skip them.
+    distance = -np.einsum("ijk,ijk->i", now.Pi, lmis.slopes(gamma)) / form.radius**2
+    active = np.maximum(np.trace(now.Pi, axis1=1, axis2=2), distance) > 0.01 * np.sqrt(tol)
+    worst = adversary(form, lmis, now.Pi * active[:, None, None])
+    return Candidate(gain, form.offset(gain, gamma), worst, steps)

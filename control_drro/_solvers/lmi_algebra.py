@@ -5,14 +5,16 @@ only one thread pool is awake.
 """
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, eigh, lapack
 
 from .._linalg import Array
 
 
 def symmetric(stack: Array) -> Array:
     """The symmetric part of each matrix."""
-    return (stack + stack.mT) / 2
+    total = stack + stack.mT
+    total *= 0.5
+    return total
 
 
 def inverses(stack: Array) -> Array:
@@ -21,6 +23,16 @@ def inverses(stack: Array) -> Array:
     for root in roots:
         lapack.dtrtri(root.T, overwrite_c=True)
     return roots.mT @ roots
+
+
+def common_bound(stack: Array) -> Array:
+    """A semidefinite matrix above all in the stack, raised greedily to cover one after another."""
+    bound = np.zeros(stack.shape[1:])
+    for matrix in stack:
+        if lapack.dpotrf((bound - matrix).T, clean=False, overwrite_a=True)[1]:
+            values, vectors = eigh(matrix - bound, subset_by_value=(0, np.inf), check_finite=False)
+            bound += (vectors * values) @ vectors.T
+    return symmetric(bound)
 
 
 def longest_step(stack: Array, change: Array, limit: float) -> float:

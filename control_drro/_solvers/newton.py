@@ -37,7 +37,7 @@ def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
         direct = 4 * unknowns**3 + count * (25 * rank**4 + 2e3 * rank**3 + 10 * rows**3 + 2e7)
         if not (0 < rank < form.innovations and direct < 1500 * product):
             with suppress(SolverFailure, np.linalg.LinAlgError):
-                patience = 25 if rank < form.innovations else 100
+                patience = 20 if rank < form.innovations else 100
                 patience = int(np.clip(direct / (100 * product), patience, 1000))
                 yield from gain_newton.solve(form, options, patience)
         with suppress(SolverFailure, np.linalg.LinAlgError):

@@ -1,0 +1,140 @@
+"""Both Newton methods, against finite differences, each other, the SDP and the literal paper."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import control_drro as drro
+from control_drro._certificate import certify
+from control_drro._problem.lift import make_lift
+from control_drro._problem.problem import make_problem
+from control_drro._progress import Progress
+from control_drro._solvers import gain_newton, interior_point
+from control_drro._solvers.barrier import Gradient, NewtonSystem, Point
+from control_drro._solvers.base import Options
+from control_drro._solvers.lmi_algebra import KroneckerSum, common_bound, longest_step
+from control_drro._uncertainty.nominal import make_centre
+from tests.literal import Literal
+from tests.plants import boeing_747, mass_spring, pendulum, random_plant
+
+
+def samples(sys, horizon, count):
+    size = (horizon + 1) * sys.nstates + horizon * sys.noutputs
+    return drro.Samples(0.3 + np.random.default_rng(count).standard_normal((count, size)))
+
+
+def normal_form(sys, horizon, radius, nominal, criterion):
+    problem = make_problem(sys, 1, 1, horizon, criterion=criterion)
+    centre = make_centre(nominal, problem.plant.layout, problem.scale)
+    return make_lift(problem).normal_form(centre, radius)
+
+
+def definite(rng, count, size):
+    roots = rng.standard_normal((count, size, size + 2))
+    return roots @ roots.mT
+
+
+@pytest.mark.parametrize("criterion", ["regret", "cost"])
+def test_gradient_and_hessian_match_finite_differences(criterion):
+    sys, rng = boeing_747(), np.random.default_rng(0)
+    form = normal_form(sys, 4, 2.0, samples(sys, 4, 6), criterion)
+    point = Point(form, 0.05 * rng.standard_normal(form.mask.shape) * form.mask, 1e-3)
+    system = NewtonSystem(Gradient(point))
+    X = rng.standard_normal(form.mask.shape) * form.mask
+    step = 1e-5 * system.left @ X @ system.right
+    ahead, behind = (Point(form, point.gain + s * step, point.mu).objective for s in (1, -1))
+    assert (ahead - behind) / 2e-5 == pytest.approx(2 * np.vdot(system.gradient, X), rel=1e-6)
+    curvature = (ahead - 2 * point.objective + behind) / 1e-10
+    assert curvature == pytest.approx(2 * np.vdot(X, system.apply(X)), rel=1e-4)
+
+
+@pytest.mark.parametrize("size", [1, 2, 7])
+def test_kronecker_sum_solves_its_equation(size):
+    rng = np.random.default_rng(size)
+    left, right, C = definite(rng, 4, size), definite(rng, 4, size), definite(rng, 1, size)[0]
+    equations = KroneckerSum(size)
+    equations.factor(left, right)
+    image = (left @ equations.solve(C) @ right).sum(axis=0)
+    np.testing.assert_allclose((image + image.T) / 2, C, atol=1e-10)
+
+
+def test_longest_step_ends_on_the_boundary():
+    rng = np.random.default_rng(0)
+    stack, change = definite(rng, 6, 4), definite(rng, 6, 4) - definite(rng, 6, 4)
+    step = longest_step(stack, change, 100.0)
+    assert np.linalg.eigvalsh(stack + step * change).min() == pytest.approx(0, abs=1e-10)
+    assert longest_step(stack, change, step / 2) == step / 2
+
+
+def test_common_bound_covers_every_matrix():
+    rng = np.random.default_rng(0)
+    stack = definite(rng, 6, 4) - definite(rng, 6, 4)
+    assert np.linalg.eigvalsh(common_bound(stack) - stack).min() == pytest.approx(0, abs=1e-10)
+
+
+@pytest.mark.parametrize("criterion", ["regret", "cost"])
+@pytest.mark.parametrize("count", [1, 4, 60])
+def test_each_engine_alone_meets_the_sdp(count, criterion):
+    sys, nominal = mass_spring(), samples(mass_spring(), 4, count)
+    expected = drro.drro_synthesize(sys, 1, 1, 4, 1.5, nominal, criterion=criterion, method="sdp")
+    form = normal_form(sys, 4, 1.5, nominal, criterion)
+    for engine in (gain_newton, interior_point):
+        bounds = certify(form, next(engine.solve(form, Options())), 1e-6)
+        assert bounds.gap <= 1e-6
+        assert bounds.upper * form.value_unit == pytest.approx(expected.certificate.value, rel=1e-6)
+
+
+@pytest.mark.parametrize("radius", [0.1, 3, 100])
+@pytest.mark.parametrize("count", [5, 20, 40])
+def test_few_samples_are_certified(count, radius):
+    sys, nominal = mass_spring(), samples(mass_spring(), 30, count)
+    ctrl = drro.drro_synthesize(sys, 1, 1, 30, radius, nominal)
+    value = Literal(sys, 30).value(ctrl.K, ctrl.g, radius, nominal.mean, nominal.cov)
+    assert ctrl.certificate.value == pytest.approx(value, rel=1e-8)
+    assert ctrl.certificate.gap <= 1e-6
+
+
+def test_fifty_samples_over_a_hundred_unstable_steps():
+    ctrl = drro.drro_synthesize(pendulum(), 1, 1, 100, 3, samples(pendulum(), 100, 50))
+    nominal = samples(pendulum(), 100, 50)
+    performance = drro.evaluate(pendulum(), ctrl, 1, 1, 100, 3, nominal)
+    assert ctrl.certificate.value == pytest.approx(performance.worst_regret, rel=1e-8)
+    assert ctrl.certificate.gap <= 1e-6
+
+
+@pytest.mark.parametrize("radius", [1e-300, 1e-140, 1e-15])
+def test_a_vanishing_radius_gives_the_nominal_design(radius):
+    design = [
+        drro.drro_synthesize(mass_spring(), 1, 1, 3, r, drro.Moments(1, 1), method="newton")
+        for r in (radius, 0)
+    ]
+    assert design[0].certificate.value == pytest.approx(design[1].certificate.value, rel=1e-6)
+
+
+def test_white_noise_on_many_states_never_forms_a_matrix_of_xi_size():
+    rng, horizon = np.random.default_rng(0), 60
+    sys = random_plant(rng, nx=50, nu=2, ny=2)
+    nominal = drro.WhiteNoise(definite(rng, 1, 50)[0] / 50, 0.1, 1)
+    tracemalloc.start()
+    try:
+        drro.drro_synthesize(sys, 1, 1, horizon, 10, nominal)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * (50 + horizon * 52) ** 2 * 0.75
+
+
+@pytest.mark.parametrize("count", [5, 200])
+def test_an_interrupt_is_not_swallowed_by_a_fallback(count, monkeypatch):
+    calls = []
+
+    def interrupt(self, gap=None):
+        calls.append(gap)
+        if gap is not None:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Progress, "advance", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        drro.drro_synthesize(mass_spring(), 1, 1, 30, 3, samples(mass_spring(), 30, count))
+    assert sum(gap is not None for gap in calls) == 1
