@@ -1,0 +1,25 @@
+"""The benchmark runs, and its alternatives solve the same problem. Nothing here is timed."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="peak memory is read the Unix way")
+def test_quick_benchmark_fills_in_the_page(tmp_path):
+    shutil.copy(ROOT / "docs" / "performance.md", tmp_path)
+    (tmp_path / "images").mkdir()
+    command = [sys.executable, ROOT / "examples" / "benchmark.py", "--quick", "--docs", tmp_path]
+    printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    tables = printed.strip().split("\n\n")
+    assert len(tables) == 5
+    assert all(table in (tmp_path / "performance.md").read_text() for table in tables)
+    assert (tmp_path / "images" / "benchmark.png").stat().st_size > 0
+    errors = [row.split("|")[4].strip(" <") for row in tables[1].splitlines()[2:]]
+    assert len(errors) == 7
+    assert max(map(float, errors)) < 1e-4
