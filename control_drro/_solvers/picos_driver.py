@@ -3,17 +3,18 @@
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxopt.solvers
 import numpy as np
 import picos
 
+from .._limits import MAX_BYTES, check_memory
 from .._linalg import Array
 from .._problem.normal_form import NormalForm
 from .base import Candidate, Options, SolverFailure
 
-MAX_SECONDS = 600.0  # an SDP estimated to take longer is refused
+_MAX_SECONDS = 600.0  # an SDP estimated to take longer is refused
 _MAX_ITERATIONS = 80
 _SDP_SOLVERS = ("cvxopt", "mosek", "qics", "smcp")
 _CVXOPT_SETTINGS = threading.Lock()  # they are global, and PICOS rewrites them for each solve
@@ -32,21 +33,46 @@ def check_solver(solver: Any) -> str:
     return str(solver)
 
 
-def lmi_seconds(variables: float, side: float) -> float:
-    """The time that one LMI of this side adds to a solve by CVXOPT, on one core.
+class Shape(NamedTuple):
+    """The dimensions of an SDP, which set its time and its memory."""
 
-    It is a fit to measured times, over plants of several shapes, and is mostly within 30%.
-    """
-    return 3e-3 + side**2 * (9e-6 + 5e-8 * side + 1.8e-7 * variables + 3e-10 * variables**2)
+    variables: float
+    lmis: list[tuple[float, int]]  # how many LMIs have each side
+
+    @property
+    def entries(self) -> float:
+        """The entries of all the LMIs."""
+        return sum(count * side**2 for count, side in self.lmis)
+
+    @property
+    def seconds(self) -> float:
+        """CVXOPT's time on one core: a fit over plants of several shapes, mostly within 30%."""
+        each = sum(count * (2.5e-3 + 4e-8 * side**3) for count, side in self.lmis)
+        return each + self.entries * (8e-6 + 1.5e-7 * self.variables + 2.5e-10 * self.variables**2)
+
+    @property
+    def floats(self) -> float:
+        """CVXOPT's memory: the constraints as one dense matrix, and some dozens of work vectors."""
+        return self.entries * (self.variables + 60)
+
+    @property
+    def fits(self) -> bool:
+        """Whether it is within the limits."""
+        return self.seconds <= _MAX_SECONDS and 8 * self.floats <= MAX_BYTES
+
+    def check(self, work: str, way_out: str, other_seconds: float = 0.0) -> None:
+        """Refuse `work` if this SDP would take too long, or too much memory."""
+        if (seconds := self.seconds + other_seconds) > _MAX_SECONDS:
+            raise ValueError(
+                f"{work} is too large: it would take an estimated {seconds:.3g} s, and the limit "
+                f"is {_MAX_SECONDS:g} s. {way_out}"
+            )
+        check_memory(self.floats, work, way_out)
 
 
-def check_seconds(seconds: float, work: str, way_out: str) -> None:
-    """Refuse an SDP that would take too long."""
-    if seconds > MAX_SECONDS:
-        raise ValueError(
-            f"{work} is too large: it would take an estimated {seconds:.3g} s, and the limit is "
-            f"{MAX_SECONDS:g} s. {way_out}"
-        )
+def check_shape(method: str, horizon: int, shape: Shape, other_seconds: float = 0.0) -> None:
+    """Refuse a method of synthesis whose SDP is too large."""
+    shape.check(f'method="{method}" at horizon {horizon:,}', 'Use method="newton"', other_seconds)
 
 
 def accuracies(tol: float) -> tuple[float, ...]:
@@ -159,16 +185,21 @@ def add_lmi(problem: picos.Problem, first: Any, corner: Any, second: Any) -> Any
     return problem.add_constraint(picos.block([[first, corner], [corner.T, second]]) >> 0)
 
 
-def response_expression(form: NormalForm, base: Array) -> Any:
-    """`base`, of the shape of ``M``, plus a new variable in each free entry of the gain."""
+def response_expression(form: NormalForm, base: Array, whitening: Array | None = None) -> Any:
+    """`base`, of the shape of ``M``, plus a new variable in each free entry of the gain.
+
+    With a lower triangular `whitening`, the variables act on ``whitening @ xi``.
+    """
     rows, columns = np.nonzero(form.mask)
     if not len(rows):
         return picos.Constant(base)
     places = (form.fixed + rows) + len(base) * columns  # PICOS stacks a matrix by columns
     count = len(places)
     scatter = cvxopt.spmatrix(1.0, places.tolist(), range(count), (base.size, count))
-    free = picos.Constant(scatter) * picos.RealVariable("Y", count)
-    return free.reshaped(base.shape) + picos.Constant(base)
+    free = (picos.Constant(scatter) * picos.RealVariable("Y", count)).reshaped(base.shape)
+    if whitening is not None:
+        free = free * picos.Constant(whitening)
+    return free + picos.Constant(base)
 
 
 def gain_of(form: NormalForm, response: Array) -> Array:

@@ -23,19 +23,20 @@ from .units import Units
 _GROUP = 5
 
 
+def _shape(size: Size) -> driver.Shape:
+    variables = size.gains + size.rows * (size.rows + 1) / 2 + size.rank * (_GROUP + 1) / 2
+    groups = max(size.rank / _GROUP, 1) + bool(size.fixed)
+    return driver.Shape(variables, [(1, size.rows + size.columns), (groups, size.rows + _GROUP)])
+
+
 def seconds(size: Size) -> float:
     """A rough estimate of the time that CVXOPT takes."""
-    variables = size.gains + size.rows * (size.rows + 1) / 2 + size.rank * (_GROUP + 1) / 2
-    large = driver.lmi_seconds(variables, size.rows + size.columns)
-    small = driver.lmi_seconds(variables, size.rows + _GROUP)
-    return large + small * (max(size.rank / _GROUP, 1) + bool(size.fixed))
+    return _shape(size).seconds
 
 
 def check_size(size: Size) -> None:
     """Refuse a problem that is too large."""
-    driver.check_seconds(
-        seconds(size), f'method="sdp" at horizon {size.horizon}', 'Use method="newton"'
-    )
+    driver.check_shape("sdp", size.horizon, _shape(size))
 
 
 def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
@@ -53,7 +54,7 @@ class _Program:
 
         problem = self.problem = picos.Problem()
         self.gamma = picos.RealVariable("gamma")
-        self.M = driver.response_expression(form, units.guess)
+        self.M = driver.response_expression(form, units.guess, units.whitening(form))
         slack = picos.SymmetricVariable("slack", rows)  # I - Z, times the price
         self.contraction = driver.add_lmi(problem, slack, self.M, self.gamma * picos.I(columns))
         Z = picos.I(rows) - slack / units.price

@@ -26,23 +26,13 @@ _MARGIN = 1e-2  # of the tolerance: how strict the inequalities are made before 
 _REBUILD = 1.5e-10  # seconds a step, over the cube of the side of the whole LMI
 
 
-def seconds(size: Size) -> float:
-    """A rough estimate of the time that CVXOPT and the rebuilding take."""
-    rebuilding = _REBUILD * size.horizon * float(size.rows + size.columns) ** 3
-    if not size.rank:
-        return rebuilding
-    variables = size.rank * (size.rank + 1) / 2
-    return rebuilding + sum(
-        driver.lmi_seconds(variables, size.rank + min(size.fixed + step * size.nu, size.columns))
-        for step in range(size.horizon + 1)
-    )
-
-
 def check_size(size: Size) -> None:
     """Refuse a problem that is too large."""
-    driver.check_seconds(
-        seconds(size), f'method="sdp-eliminated" at horizon {size.horizon}', 'Use method="newton"'
-    )
+    heights = range(size.fixed, size.rows + 1, size.nu) if size.rank else ()
+    lmis = [(1.0, size.rank + min(height, size.columns)) for height in heights]
+    shape = driver.Shape(size.rank * (size.rank + 1) / 2, lmis)
+    rebuilding = _REBUILD * size.horizon * (size.rows + size.columns) ** 3
+    driver.check_shape("sdp-eliminated", size.horizon, shape, rebuilding)
 
 
 def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:

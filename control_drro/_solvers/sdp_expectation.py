@@ -32,11 +32,8 @@ def unbounded_gain(P: Array, slope: Array, spread: Array, radius: float, solver:
         s.t. [X, spread'; spread, gamma I - P] >= 0,   [beta, slope'; slope, gamma I - P] >= 0
     """
     size, rank = len(P), min(spread.shape)
-    driver.check_seconds(
-        sum(driver.lmi_seconds(rank**2 / 2 + 2, side) for side in (size + rank, size + 1)),
-        f'method="sdp" for a quadratic in {size:,} entries',
-        _WAY_OUT.capitalize(),
-    )
+    shape = driver.Shape(rank**2 / 2 + 2, [(1, size + rank), (1, size + 1)])
+    shape.check(f'method="sdp" for a quadratic in {size:,} entries', _WAY_OUT.capitalize())
     slopes = np.vstack([spread.T, slope])
     gain, price = free_gain(P, slopes, radius)
     value, curvature = _units(P, slopes, gain, price, radius)

@@ -24,18 +24,11 @@ from .base import Adversary, Candidate, Options
 from .units import Units
 
 
-def seconds(size: Size) -> float:
-    """A rough estimate of the time that CVXOPT takes."""
-    variables = size.gains + size.horizon * size.nu + size.rank * (size.rank + 1) / 2
-    side = size.rows + size.columns
-    return sum(driver.lmi_seconds(variables, side + border) for border in (0, size.rank, 1))
-
-
 def check_size(size: Size) -> None:
     """Refuse a problem that is too large."""
-    driver.check_seconds(
-        seconds(size), f'method="sdp-full" at horizon {size.horizon}', 'Use method="newton"'
-    )
+    variables = size.gains + size.horizon * size.nu + size.rank * (size.rank + 1) / 2
+    lmis = [(1.0, size.rows + size.columns + border) for border in (0, size.rank, 1)]
+    driver.check_shape("sdp-full", size.horizon, driver.Shape(variables, lmis))
 
 
 def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
@@ -51,7 +44,7 @@ class _Program:
         self.form, self.units = form, Units.of(form)
         units, (rows, columns) = self.units, form.target.shape
         self.problem = picos.Problem()
-        self.M = driver.response_expression(form, units.guess)
+        self.M = driver.response_expression(form, units.guess, units.whitening(form))
         self.h = picos.RealVariable("h", rows - form.fixed)
         gamma, beta = picos.RealVariable("gamma"), picos.RealVariable("beta")
         objective = units.rent(form.radius) * gamma + beta

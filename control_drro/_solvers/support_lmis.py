@@ -20,37 +20,29 @@ from typing import Any
 import numpy as np
 import picos
 
-from .._limits import MAX_BYTES, check_memory
 from .._linalg import Array, semidefinite_factor
 from .._uncertainty.bounded import Support
 from . import picos_driver as driver
 from .base import SolverFailure
 
 
-def _cost(samples: int, order: int, shared: int) -> tuple[float, float]:
-    """CVXOPT's seconds and floats, for LMIs of this `order` that share so many variables."""
-    variables = shared + 2 * samples + 1
-    return samples * driver.lmi_seconds(variables, order), 3.0 * samples * order**2 * variables
-
-
 def check_size(samples: int, order: int, shared: int, work: str, otherwise: str) -> None:
-    """Refuse too large an SDP, and say how many samples would do."""
+    """Refuse too large an SDP, and say how many samples would do.
 
-    def too_many(count: int) -> bool:
-        seconds, floats = _cost(count, order, shared)
-        return seconds > driver.MAX_SECONDS or 8 * floats > MAX_BYTES
+    Its LMIs have this `order`, and share so many variables.
+    """
 
-    fit = bisect_left(range(1, samples + 1), True, key=too_many)
+    def shape(count: int) -> driver.Shape:
+        return driver.Shape(shared + 2 * count + 1, [(count, order)])
+
+    fit = bisect_left(range(1, samples + 1), True, key=lambda count: not shape(count).fits)
     way_out = (
         f"It has one LMI a sample: take {fit:,} or fewer with Samples.reduce(m), and add the "
         f"distance that it returns to the radius. Or {otherwise}"
         if fit
         else f"Even one sample from Samples.reduce(m) would be too many: {otherwise}"
     )
-    work = f"{work} with a support and {samples:,} samples"
-    seconds, floats = _cost(samples, order, shared)
-    driver.check_seconds(seconds, work, way_out)
-    check_memory(floats, work, way_out)
+    shape(samples).check(f"{work} with a support and {samples:,} samples", way_out)
 
 
 class SupportProgram:

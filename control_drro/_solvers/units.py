@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._linalg import Array
+from .._linalg import Array, invert_lower, triangle
 from .._problem.normal_form import NormalForm
 from .._uncertainty.worst_case import worst_case
 from .best_response import hedged_gain
@@ -46,3 +46,11 @@ class Units:
     def rent(self, radius: float) -> float:
         """That variable's coefficient in the term ``gamma r^2``."""
         return self.price * (radius / self.distance) ** 2
+
+    def whitening(self, form: NormalForm) -> Array:
+        """A causal map of ``xi`` on which a gain of order 1 changes ``M La`` by order 1 at most.
+
+        Where the guess cancels a singular nominal and the radius is small, ``La`` is huge here.
+        """
+        stacked = np.vstack([form.factor.T / self.distance, np.eye(len(form.factor))])
+        return invert_lower(triangle(stacked).T)
