@@ -27,7 +27,7 @@ from .._uncertainty.recorded import RecordedNoise
 from .._uncertainty.samples import Samples
 from .folds import Fold, make_folds
 from .selection import RadiusSelection
-from .sweep import RANKING_TOL, Sweep
+from .sweep import Sweep
 
 _GRID = 2.0 ** np.arange(-6, 4)  # in standard errors of the samples' mean
 
@@ -90,7 +90,8 @@ def select_radius(
     criterion : {"regret", "cost"}, optional
         What the designs minimise the worst case of, and what the scores measure.
     method, solver, tol, name : optional
-        As in `drro_synthesize`, for the final design. The folds use ``"newton"`` to a gap of 1e-3.
+        As in `drro_synthesize`, for the final design. The folds use Newton's method, and stop
+        within about 5% of the least worst-case regret, and closer at small radii.
     progress : bool, optional
         As in `drro_synthesize`.
 
@@ -207,13 +208,12 @@ def _cross_validate(
         with Progress(show, "folds", len(folds)) as progress, Workers(executor) as workers:
             held = workers.hold(sweep)
             results = workers.map(Sweep.scores, [(held, fold) for fold in folds], progress.advance)
-    scores, gaps = np.array(results).swapaxes(0, 1)
-    if gaps.max() > RANKING_TOL:
+    scores, met = np.array(results).swapaxes(0, 1)
+    if not met.all():
+        short = ", ".join(f"{radius:.3g}" for radius in sweep.radii[~met.all(axis=0)])
         warnings.warn(
-            f"{(gaps > RANKING_TOL).sum()} of the folds' {gaps.size} designs fell short of the gap "
-            f"{RANKING_TOL:g}, by up to {gaps.max():.1e} at radius "
-            f"{sweep.radii[gaps.max(axis=0).argmax()]:.3g}: their scores are those of the best "
-            "controllers found",
+            f"some folds' designs fell short of the accuracy that ranking needs, at the radii "
+            f"{short}: their scores are those of the best controllers found",
             stacklevel=3,
         )
     return scores

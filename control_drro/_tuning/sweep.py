@@ -1,20 +1,28 @@
 """One fold's designs along the grid of radii, and their scores on its held-out runs."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._design import solve
 from .._linalg import Array, squared_norm
 from .._problem.lift import Lift
+from .._problem.normal_form import NormalForm
 from .._progress import Progress
-from .._solvers.base import Options
+from .._solvers import gain_newton
+from .._solvers.base import Candidate, Options
+from .._solvers.best_response import best_response, hedged_gain
 from .._uncertainty.recorded import RecordedNoise
 from .._uncertainty.samples import Samples
+from .._uncertainty.worst_case import worst_case
 from .folds import Fold
 
-# The gap for a fold's design. It moves a score far less than holding out other runs would.
-RANKING_TOL = 1e-3
+# A fold's design may be short of the best by these shares of its worst-case regret, and of the
+# part of it that the radius adds. That moves a score far less than holding out other runs would.
+_OF_REGRET, _OF_PREMIUM = 0.05, 0.2
+_TIGHTEST = 1e-7
+_PATIENCE = 200  # Hessian products in one step, before the general solver takes over
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,25 +34,78 @@ class Sweep:
     radii: Array  # rising
 
     def scores(self, fold: Fold, progress: Progress | None = None) -> tuple[Array, Array]:
-        """The exact mean regret or cost on the held-out runs, and the design's gap, by radius."""
+        """By radius: the exact mean on the held-out runs, and whether the design met its gap."""
         layout, coordinates = self.lift.problem.plant.layout, self.lift.coordinates()
         centre = self.samples._subset(fold.training)._centre(layout)
         held_out = self.samples._subset(fold.held_out)._centre(layout)
         spread = held_out.factor.after(coordinates)
         bias = coordinates @ (held_out.mean - centre.mean)
+        widest = self.lift.normal_form(centre, float(self.radii[-1]))
+        fitted = widest.response(best_response(widest, widest.factor)[0])[widest.fixed :]
 
-        scores, gaps, start = [], [], None
+        scores, met, start = [], [], None
         for radius in self.radii:
-            form = self.lift.normal_form(centre, float(radius))
-            solution = solve(form, ["newton"], Options(RANKING_TOL, start=start))
-            candidate = solution.candidate
+            form = _with_radius(widest, float(radius))
+            candidate, enough = _rough_design(form, start, squared_norm(fitted @ form.factor))
             response = form.response(candidate.gain)
             at_centre = np.concatenate([form.fixed_mean, candidate.offset]) * form.distance_unit
             score = squared_norm(response @ spread) + squared_norm(response @ bias + at_centre)
             scores.append(score * form.gain_unit**2)
-            gaps.append(solution.bounds.gap)
+            met.append(enough)
             # The nominal design overfits few runs without bound, so it is no place to start.
             start = candidate.gain if radius > 0 else None
             if progress is not None:
                 progress.advance()
-        return np.array(scores), np.array(gaps)
+        return np.array(scores), np.array(met)
+
+
+def _with_radius(form: NormalForm, radius: float) -> NormalForm:
+    """The normal form of another ball around the same centre, without factoring it again."""
+    unit = float(np.hypot(np.linalg.norm(form.factor) * form.distance_unit, radius)) or 1.0
+    ratio = form.distance_unit / unit
+    return replace(
+        form,
+        factor=ratio * form.factor,
+        fixed_mean=ratio * form.fixed_mean,
+        radius=radius / unit,
+        distance_unit=unit,
+    )
+
+
+def _rough_design(form: NormalForm, start: Array | None, least: float) -> tuple[Candidate, bool]:
+    """A design that is good enough to rank by, and whether it showed so.
+
+    `least` is the least regret under the nominal itself.
+    """
+    options = Options()
+    if form.radius > 0 and form.target.any():
+        start = hedged_gain(form) if start is None else start
+        options = Options(_ranking_tol(form, start, least), start=start)
+        # At so loose a gap the barrier keeps Newton's method on the gain well conditioned, even
+        # with few runs. With a patience, it yields only a gain whose duality gap meets the goal.
+        with suppress(np.linalg.LinAlgError, StopIteration):
+            return next(gain_newton.solve(form, options, _PATIENCE)), True
+    solution = solve(form, ["newton"], options)
+    return solution.candidate, solution.bounds.gap <= options.tol
+
+
+def _ranking_tol(form: NormalForm, gain: Array, least: float) -> float:
+    """The relative gap to ask for, judged from a gain near the solution.
+
+    A fixed gap would not tell small radii apart, since most of their value is the nominal one.
+    Nor would it for the cost, most of which may be the clairvoyant's.
+    """
+    response, fixed = form.response(gain), form.fixed
+    spread = response @ form.factor
+    value = regret = _pushed(response[fixed:], spread[fixed:], form.radius)
+    if fixed:
+        mean = np.concatenate([form.fixed_mean, np.zeros(len(gain))])
+        value = worst_case(response, spread, mean, form.radius).value
+    slack = min(_OF_REGRET * regret, _OF_PREMIUM * (regret - least))
+    return max(slack / value, _TIGHTEST) if value else _TIGHTEST
+
+
+def _pushed(response: Array, spread: Array, radius: float) -> float:
+    """The mean regret once the nominal moves straight uphill: the worst case to first order."""
+    slope = response.T @ spread
+    return squared_norm(spread + radius / (np.linalg.norm(slope) or 1.0) * (response @ slope))

@@ -30,7 +30,7 @@ def select(samples=SAMPLES, radii=None, **options):
 
 @pytest.mark.parametrize("criterion", ["regret", "cost"])
 @pytest.mark.parametrize("recorded", [False, True])
-def test_scores_match_a_loop_over_cold_designs(criterion, recorded):
+def test_scores_match_a_loop_over_cold_designs(criterion, recorded, monkeypatch):
     weights = np.arange(1, N + 1) / np.arange(1, N + 1).sum()
     options = {"criterion": criterion, "scale": {"x0": [1, 2], "w": 0.5, "v": 0.3}}
     rows, extra = SAMPLES.xi, np.zeros(SAMPLES.xi.shape[1])
@@ -55,12 +55,25 @@ def test_scores_match_a_loop_over_cold_designs(criterion, recorded):
             realised[block, column] = [x @ P @ x + 2 * q @ x + c for x in rows[block]]
             realised[block, column] += P.diagonal() @ extra
 
-    choice = select(nominal(np.arange(N)), radii, folds=3, contiguous=True, **options)
+    exact, options = weights @ realised, options | {"folds": 3, "contiguous": True}
+    rough = select(nominal(np.arange(N)), radii, **options)
+    assert_allclose(rough.scores, exact, rtol=0.05)  # the accuracy that the folds are solved to
+    assert rough.radius == radii[exact.argmin()]
+
+    monkeypatch.setattr(sweep, "_OF_REGRET", 0)
+    tight = select(nominal(np.arange(N)), radii, **options)
     by_fold = [np.average(realised[block], 0, weights[block]) for block in blocks]
-    assert_allclose(choice.scores[0], weights @ realised[:, 0], rtol=1e-8)  # a closed form
-    assert_allclose(choice.scores, weights @ realised, rtol=0.02)
-    assert_allclose(choice.fold_scores, by_fold, rtol=0.02)
-    assert choice.radius == radii[np.argmin(weights @ realised)]
+    assert_allclose(tight.fold_scores, by_fold, rtol=1e-3)
+    assert_allclose(tight.scores, exact, rtol=1e-3)
+
+
+def test_a_large_unavoidable_cost_does_not_blur_the_ranking(monkeypatch):
+    biased = drro.Samples.from_trajectories(X0, W + 100, V)
+    rough = select(biased, criterion="cost").scores
+    monkeypatch.setattr(sweep, "_OF_REGRET", 0)
+    tight = select(biased, criterion="cost").scores
+    assert np.ptp(tight) < 0.01 * tight.min()
+    assert 0 < rough.argmin() == tight.argmin() < 9
 
 
 def test_the_controller_is_refitted_on_all_samples():
@@ -130,17 +143,17 @@ def test_the_documented_gap_shares_no_step(stride):
 
 def test_it_lifts_once_and_starts_from_the_last_radius(monkeypatch):
     lifts, solves = [], []
-    make_lift, solve = cross_validation.make_lift, sweep.solve
+    make_lift, solve = cross_validation.make_lift, sweep._rough_design
 
-    def recording_solve(form, methods, options):
-        solves.append((options.start, solve(form, methods, options)))
+    def recording_solve(form, start, least):
+        solves.append((start, solve(form, start, least)))
         return solves[-1][1]
 
     monkeypatch.setattr(cross_validation, "make_lift", lambda p: lifts.append(p) or make_lift(p))
-    monkeypatch.setattr(sweep, "solve", recording_solve)
+    monkeypatch.setattr(sweep, "_rough_design", recording_solve)
     select(radii=[0.01, 1, 100], folds=2)
     assert len(lifts) == 1 and len(solves) == 6
-    assert solves[1][0] is solves[0][1].candidate.gain
+    assert solves[1][0] is solves[0][1][0].gain
     assert solves[3][0] is None  # another fold's gain has seen this fold's held-out runs
 
 
@@ -161,8 +174,19 @@ def test_neither_an_inner_radius_nor_zero_warns():
     assert select(plenty, [0, 1000]).radius == 0
 
 
+def test_the_general_solver_takes_over_a_hard_fold(monkeypatch):
+    usual = select(radii=[1, 3], folds=2).scores
+    monkeypatch.setattr(sweep, "_PATIENCE", 1)
+    assert_allclose(select(radii=[1, 3], folds=2).scores, usual, rtol=0.05)
+
+
+def test_no_regret_to_rank_is_no_error():
+    choice = drro.select_radius(SYS, 0, 1, T, SAMPLES, [0, 1], **SETTINGS)
+    assert choice.radius == 0 and not choice.scores.any()
+
+
 def test_a_fold_that_falls_short_warns(monkeypatch):
-    monkeypatch.setattr(cross_validation, "RANKING_TOL", 1e-15)
+    monkeypatch.setattr(sweep, "_ranking_tol", lambda *_: 1e-16)
     with pytest.warns(UserWarning, match="fell short"):
         select(radii=[1], folds=2)
 
