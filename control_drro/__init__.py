@@ -1,13 +1,59 @@
-"""Distributionally robust regret-optimal control for python-control."""
+"""Distributionally robust regret-optimal control for python-control.
 
-from ._analysis import *  # noqa: F403
+Start with `drro_synthesize`. The public interface is the names in ``__all__``; every module is
+private.
+"""
+
+from ._analysis.comparison import Comparison
+from ._analysis.comparison_plots import radius_plot, spread_plot
+from ._analysis.evaluation import compare, evaluate
+from ._analysis.noise import sample_noise
+from ._analysis.performance import Performance
+from ._analysis.signal_plots import gain_plot, trajectory_plot
 from ._certificate import Certificate
-from ._control import *  # noqa: F403
+from ._control.controller import PurifiedOutputController, load_controller
+from ._control.simulation import closed_loop, closed_loop_response
+from ._control.stepper import Stepper
 from ._errors import SynthesisError
 from ._synthesis import drro_synthesize, hinf_synthesize, lqg_synthesize
-from ._tuning import *  # noqa: F403
-from ._uncertainty import *  # noqa: F403
+from ._tuning.cross_validation import select_radius
+from ._tuning.selection import RadiusSelection
+from ._uncertainty.ellipsoid import Ellipsoid
+from ._uncertainty.expectation import worst_case_expectation
+from ._uncertainty.nominal import Moments, WhiteNoise
+from ._uncertainty.recorded import RecordedNoise
+from ._uncertainty.samples import Samples
+from ._uncertainty.windows import cut_windows
 
 __version__ = "0.1.0"
 
-__all__ = ["Certificate", "SynthesisError", "drro_synthesize", "hinf_synthesize", "lqg_synthesize"]
+__all__ = [
+    "Certificate",
+    "Comparison",
+    "Ellipsoid",
+    "Moments",
+    "Performance",
+    "PurifiedOutputController",
+    "RadiusSelection",
+    "RecordedNoise",
+    "Samples",
+    "Stepper",
+    "SynthesisError",
+    "WhiteNoise",
+    "closed_loop",
+    "closed_loop_response",
+    "compare",
+    "cut_windows",
+    "drro_synthesize",
+    "evaluate",
+    "gain_plot",
+    "hinf_synthesize",
+    "load_controller",
+    "lqg_synthesize",
+    "radius_plot",
+    "sample_noise",
+    "select_radius",
+    "spread_plot",
+    "trajectory_plot",
+    "worst_case_expectation",
+]
