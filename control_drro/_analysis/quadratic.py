@@ -1,5 +1,6 @@
 """One loop's cost or regret as a function of ``xi``, and its worst cases."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -56,6 +57,13 @@ class Quadratic:
         centre, samples = scenario.centre, scenario.samples
         if scenario.support is not None:
             _, bounded = self._bounded(scenario.radius, scenario.support)
+            if bounded.shortfall > 1e-6 * bounded.value:
+                warnings.warn(
+                    f"this distribution falls {100 * bounded.shortfall / bounded.value:.3g}% short "
+                    "of the reported worst case, which is then only an upper bound: the axes of "
+                    "support, in units of scale, differ too much in length",
+                    stacklevel=3,
+                )
             return Samples(scenario.support.restore(bounded.points), bounded.weights)
         _, response, spread, at_mean = self._scaled()
         worst = worst_case(response, spread, at_mean, scenario.radius)

@@ -57,6 +57,8 @@ def make_loop(
 ) -> tuple[Plant, Law]:
     """The plant and the law, over the controller's or the plant's own horizon unless given."""
     _check_type(ctrl, "ctrl")
+    if isinstance(sys, PurifiedOutputController):
+        raise TypeError("sys is a controller: pass the plant first, and the controller second")
     if horizon is None and isinstance(ctrl, PurifiedOutputController):
         horizon = ctrl.horizon
     elif horizon is None and isinstance(sys, list | tuple):

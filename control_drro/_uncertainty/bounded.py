@@ -126,6 +126,7 @@ class BoundedWorstCase:
 
     value: float
     gain: float  # the part of it above the nominal mean
+    shortfall: float  # by how much the distribution's mean lies below `value`
     multiplier: float  # lam
     points: Array  # (at most 2 N, n), in the support
     weights: Array
@@ -140,14 +141,15 @@ def bounded_worst_case(
     slopes = points @ P + q
     nominal = float(weights @ _dots(slopes + q, points)) + c
     if radius == 0 or not (P.any() or q.any()):
-        return BoundedWorstCase(nominal, 0.0, np.inf, points, weights, np.arange(len(points)))
+        return BoundedWorstCase(nominal, 0.0, 0.0, np.inf, points, weights, np.arange(len(points)))
 
     gain, price, near, far, share = _search(_Pricing(P, slopes, support.useful(radius), support))
     moved = points + np.stack([near.moves, far.moves]) @ support.directions.T
     masses = np.outer([1 - share, share], weights)
     keep = masses > 0
+    shortfall = gain - (1 - share) * near.gain - share * far.gain
     return BoundedWorstCase(
-        nominal + gain, gain, price, moved[keep], masses[keep], np.nonzero(keep)[1]
+        nominal + gain, gain, shortfall, price, moved[keep], masses[keep], np.nonzero(keep)[1]
     )
 
 

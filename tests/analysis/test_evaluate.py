@@ -226,6 +226,19 @@ def test_worst_samples_lie_in_the_ball_and_attain_the_value(criterion, spread, s
     assert attained == pytest.approx(getattr(performance, f"worst_{criterion}"), rel=1e-8)
 
 
+def test_a_worst_distribution_that_round_off_spoils_says_so():
+    sys, T = pendulum(), 20
+    xi = np.random.default_rng(0).normal(size=(3, (T + 1) * sys.nstates + T * sys.noutputs))
+    ctrl = drro.lqg_synthesize(sys, 1, 1, T)
+    ball = {"scale": {"w": [1e-6, 1, 1e-6, 1e3]}, "support": drro.Ellipsoid.ball(0, 1e4)}
+    performance = drro.evaluate(sys, ctrl, 1, 1, T, 4, drro.Samples(xi), **ball)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        attained = drro.evaluate(sys, ctrl, 1, 1, T, 0, performance.worst_distribution())
+    short = attained.expected_regret < (1 - 1e-5) * performance.worst_regret
+    assert ["only an upper bound" in str(warning.message) for warning in caught] == [True] * short
+
+
 def test_a_support_caps_the_worst_case_between_its_two_closed_forms():
     ctrl, origin = drro.lqg_synthesize(SCALAR, 1, 1, 4), drro.Samples(np.zeros((1, 9)))
     free, tight, loose = (

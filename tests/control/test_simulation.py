@@ -167,6 +167,11 @@ def test_bad_signals(ctrl, arguments, message):
         drro.closed_loop_response(SYS, ctrl, **arguments)
 
 
+def test_swapped_arguments_are_named(ctrl):
+    with pytest.raises(TypeError, match="plant first"):
+        drro.closed_loop_response(ctrl, ct.ss(0.9, 1, 1, 0, dt=1))
+
+
 def test_too_many_runs_are_refused():
     sys, lti = ct.ss(0.5, 1, 1, 0, dt=1), ct.ss([], [], [], 0, dt=1)
     with pytest.raises(ValueError, match=r"100,000 runs is too large.*batches"):

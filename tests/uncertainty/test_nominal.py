@@ -66,7 +66,7 @@ def test_singular(kind):
     assert_value(newton(mass_spring(), 1, 1, T, 1, nominal), LITERAL, mean, cov)
 
 
-@pytest.mark.parametrize("kind", ["rank 3", "known start", "five samples", "repeated samples"])
+@pytest.mark.parametrize("kind", SINGULAR)
 def test_singular_by_the_sdp(kind):
     nominal, mean, cov = SINGULAR[kind]
     ctrl = drro.drro_synthesize(mass_spring(), 1, 1, T, 1, nominal, method="sdp")
