@@ -89,6 +89,8 @@ def solve(form: NormalForm, methods: list[str], options: Options) -> Solution:
                 if not (np.isfinite(candidate.gain).all() and np.isfinite(candidate.offset).all()):
                     continue
                 bounds = certify(form, candidate, options.tol)
+                if not np.isfinite(bounds.upper):
+                    continue
                 lower = max(lower, bounds.lower)
                 if best is None or bounds.upper < best.bounds.upper:
                     best = Solution(candidate, bounds, method)

@@ -10,10 +10,17 @@ from .._linalg import Array, cholesky, invert_lower, triangle
 from .._problem.normal_form import NormalForm
 
 
+def weight(form: NormalForm, gamma: float, X: Array) -> Array:
+    """The lower triangular ``L`` with ``L L' = I / gamma + La X^-1 La'``."""
+    if not gamma > 0:
+        raise np.linalg.LinAlgError(f"gamma must be positive, got {gamma:g}")
+    nominal = invert_lower(cholesky(X)) @ form.factor.T
+    return triangle(np.vstack([nominal, np.eye(len(form.factor)) / np.sqrt(gamma)])).T
+
+
 def central_gain(form: NormalForm, gamma: float, X: Array) -> Array:
     """The central ``Y`` with ``M (I / gamma + La X^-1 La') M' < I``."""
-    spread = invert_lower(cholesky(X)) @ form.factor.T
-    L = triangle(np.vstack([spread, np.eye(len(form.factor)) / np.sqrt(gamma)])).T
+    L = weight(form, gamma, X)
     # Z = M L must be a contraction. As L is lower triangular, Y changes only Z's causal entries.
     Z = -form.target @ L
     Z[form.fixed :, : form.innovations][form.mask] = 0.0

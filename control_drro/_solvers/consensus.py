@@ -112,7 +112,7 @@ class _Team:
 
     def _project(self, metric: Metric, points: Array, copies: Array) -> Array:
         tasks = [
-            (share, self._floor, metric.W, metric.weight, points[group], copies[group])
+            (share, metric.W, metric.weight, points[group], copies[group])
             for share, group in zip(self._shares, self._groups, strict=True)
         ]
         moves = np.empty_like(points)

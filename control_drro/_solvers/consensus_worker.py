@@ -14,32 +14,32 @@ _SHORT = 1e-2
 
 
 def project_share(
-    share: EliminatedLMIs, floor: float, W: Array, weight: float, points: Array, guesses: Array
+    share: EliminatedLMIs, W: Array, weight: float, points: Array, guesses: Array
 ) -> Array:
     """The moves that take `points` onto the LMIs of `share`, in the metric ``(W, weight)``.
 
-    `floor` is the largest pole of all the LMIs, and `guesses` start the searches for ``gamma``.
-    Nothing is kept between calls, so any worker can redo the work of one that is lost.
+    `guesses` start the searches for ``gamma``. Nothing is kept between calls, so any worker can
+    redo the work of one that is lost.
     """
     moves = np.empty(points.shape)
     for index, (point, guess) in enumerate(zip(points, guesses, strict=True)):
         one = share.take(slice(index, index + 1))
-        scaled = EliminatedLMIs(one.poles, one.reach @ W, W.T @ one.seen @ W)
+        scaled = EliminatedLMIs(one.poles, one.reach @ W, W.T @ one.seen @ W, one.floor)
         X, centre = unpack(point[:-1], len(W)), point[-1] / weight
-        rise, gamma = project(scaled, floor, X, centre, weight**2, guess)
+        rise, gamma = project(scaled, X, centre, weight**2, guess)
         moves[index, :-1], moves[index, -1] = pack(rise), weight * (gamma - centre)
     return moves
 
 
 def project(
-    lmi: EliminatedLMIs, floor: float, X: Array, centre: float, stiffness: float, gamma: float
+    lmi: EliminatedLMIs, X: Array, centre: float, stiffness: float, gamma: float
 ) -> tuple[Array, float]:
     """The least ``|P|_F^2 + stiffness (gamma - centre)^2`` with ``X + P >= F(gamma)``.
 
     At each ``gamma`` the best ``P`` is the positive part of ``F(gamma) - X``. What is left is
     convex in ``gamma``, and a bracketed Newton's method minimises it. Returns ``P`` and ``gamma``.
     """
-    poles, reach, seen = lmi.poles[0], lmi.reach[0], lmi.seen[0]
+    poles, reach, seen, floor = lmi.poles[0], lmi.reach[0], lmi.seen[0], lmi.floor
     least = floor * (1 + CLEARANCE)
     below, above, gamma = floor, np.inf, max(gamma, least)
     for _ in range(100):

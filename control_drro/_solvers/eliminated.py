@@ -34,6 +34,7 @@ class EliminatedLMIs:
     poles: Array  # (count, width): the eigenvalues of N_i N_i', padded with zeros
     reach: Array  # (count, width, k): H_i in that eigenbasis
     seen: Array  # (count, k, k): La_seen' La_seen
+    floor: float  # the largest pole, which gamma must exceed: Arveson's distance, squared
 
     @classmethod
     def of(cls, form: NormalForm, progress: Progress | None = None) -> "EliminatedLMIs":
@@ -49,16 +50,13 @@ class EliminatedLMIs:
             seen[step] = form.factor[:width].T @ form.factor[:width]
             if progress is not None:
                 progress.advance()
-        return cls(poles, reach, seen)
-
-    @property
-    def floor(self) -> float:
-        """The largest pole, which ``gamma`` must exceed: Arveson's distance, squared."""
-        return float(self.poles.max())
+        return cls(poles, reach, seen, float(poles.max()))
 
     def take(self, steps: Array | slice) -> "EliminatedLMIs":
-        """Some of the LMIs."""
-        return EliminatedLMIs(self.poles[steps], self.reach[steps], self.seen[steps])
+        """Some of the LMIs, with the floor of them all."""
+        width = 1 + np.flatnonzero(self.poles[steps].any(axis=0)).max(initial=0)
+        poles, reach = self.poles[steps, :width], self.reach[steps, :width]
+        return EliminatedLMIs(poles, reach, self.seen[steps], self.floor)
 
     def bounds(self, gamma: float) -> Array:
         """Every ``F_i(gamma)``, stacked."""

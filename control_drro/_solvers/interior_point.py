@@ -6,7 +6,8 @@ that few samples cause, which defeats conjugate gradients, costs it nothing.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +19,10 @@ from .completion import central_gain
 from .eliminated import EliminatedLMIs, adversary, balanced, mean_term
 from .lmi_algebra import KroneckerSum, common_bound, inverses, longest_step, symmetric
 
-_MAX_STEPS = 80
+_MAX_STEPS, _SHORT_CUT = 80, 20
+_SORTED = 0.5  # the gap at which the multipliers show which LMIs are slack
+_SLACK = 0.03  # and the weight below which they are
+_ROUGH = 1e-4  # the gap down to which single precision gives as good a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +47,33 @@ def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
         gain = central_gain(form, gamma, nothing)
         yield Candidate(gain, form.offset(gain, gamma), adversary(form, lmis, lmis.seen), 0)
         return
-    now = _start(form, lmis)
+    for point, steps in _follow(form, lmis, _start(form, lmis), options):
+        yield _candidate(form, lmis, point, steps, options.tol)
+
+
+def _follow(
+    form: NormalForm, lmis: EliminatedLMIs, now: _Variables, options: Options, done: int = 0
+) -> Iterator[tuple[_Variables, int]]:
+    """Follow the central path, and yield its accurate points with the count of steps.
+
+    A run that starts after `done` steps is a short cut. Any other also yields its last point.
+    """
     equations = KroneckerSum(len(now.X))
-    length, trouble = 0.7, "it ran out of steps"
-    for steps in range(_MAX_STEPS):
+    length, trouble, may_shed = 0.7, "it ran out of steps", not done
+    for steps in range(done, done + _SHORT_CUT if done else _MAX_STEPS):
         system = _NewtonSystem(form, lmis, now)
         options.progress.advance(system.gap)
+        if may_shed and steps and system.gap <= _SORTED:
+            # Late LMIs tend to be slack, since hiding the nominal for long takes much distance.
+            # Finish without them; should the certificate then fail, go on from here with all.
+            count = _needed(form, now.Pi, system.slopes)
+            if count <= 0.85 * len(now.Pi):
+                may_shed = False
+                early = replace(now, D=now.D[:count], Pi=symmetric(balanced(now.Pi[:count])))
+                with suppress(SolverFailure):
+                    yield next(_follow(form, lmis.take(slice(count)), early, options, steps))
         if system.gap <= 0.8 * options.tol:
-            yield _candidate(form, lmis, now, steps, options.tol)
+            yield now, steps
         if system.gap <= 1e-4 * options.tol:
             raise SolverFailure("round-off limits the accuracy")
         try:
@@ -61,8 +84,22 @@ def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
         except np.linalg.LinAlgError as error:
             trouble = str(error)
             break
-    yield _candidate(form, lmis, now, steps, options.tol)
+    if not done:
+        yield now, steps
     raise SolverFailure(trouble)
+
+
+def _needed(form: NormalForm, multipliers: Array, slopes: Array) -> int:
+    """How many of the leading LMIs may be active, with two to spare."""
+    weights = np.maximum(
+        np.linalg.norm(multipliers, axis=(1, 2)), _distances(form, multipliers, slopes)
+    )
+    return 3 + int(np.flatnonzero(weights > _SLACK).max(initial=0))
+
+
+def _distances(form: NormalForm, multipliers: Array, slopes: Array) -> Array:
+    """The share of the squared radius that each LMI's multiplier spends."""
+    return -np.einsum("ijk,ijk->i", multipliers, slopes) / form.radius**2
 
 
 def _start(form: NormalForm, lmis: EliminatedLMIs) -> _Variables:
@@ -110,7 +147,7 @@ class _NewtonSystem:
         """Factor the equations for ``X``, and eliminate it from the one for ``gamma``."""
         now = self.now
         self.equations, self.inverse = equations, inverses(now.D)
-        equations.factor(now.Pi, self.inverse)
+        equations.factor(now.Pi, self.inverse, rough=self.gap > _ROUGH)
         coupling = now.Pi @ self.slopes @ self.inverse
         self.border = symmetric(coupling.sum(axis=0))
         self.response = equations.solve(self.border)
@@ -175,11 +212,14 @@ def _candidate(
 ) -> Candidate:
     """The gain that an iterate promises, once it is made strictly feasible."""
     gamma, rank = lmis.floor + now.excess, len(now.X)
-    violation = np.linalg.norm(now.X - lmis.bounds(gamma) - now.D, axis=(1, 2)).max()
+    kept = lmis.take(slice(len(now.D)))
+    violation = np.linalg.norm(now.X - kept.bounds(gamma) - now.D, axis=(1, 2)).max()
     margin = 0.02 * tol * (gamma * form.radius**2 + np.trace(now.X)) / rank
     gain = central_gain(form, gamma * (1 + 0.02 * tol), now.X + (violation + margin) * np.eye(rank))
     # Multipliers that carry neither probability nor distance belong to slack LMIs: skip them.
-    distance = -np.einsum("ijk,ijk->i", now.Pi, lmis.slopes(gamma)) / form.radius**2
-    active = np.maximum(np.trace(now.Pi, axis1=1, axis2=2), distance) > 0.01 * np.sqrt(tol)
-    worst = adversary(form, lmis, now.Pi * active[:, None, None])
+    distances = _distances(form, now.Pi, kept.slopes(gamma))
+    active = np.maximum(np.trace(now.Pi, axis1=1, axis2=2), distances) > 0.01 * np.sqrt(tol)
+    multipliers = np.zeros_like(lmis.seen)
+    multipliers[: len(active)][active] = now.Pi[active]
+    worst = adversary(form, lmis, multipliers)
     return Candidate(gain, form.offset(gain, gamma), worst, steps)

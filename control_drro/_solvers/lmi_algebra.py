@@ -60,27 +60,35 @@ class KroneckerSum:
         self._trailing = [
             np.ravel_multi_index(np.triu_indices(n), (n, n)) for n in range(size, 0, -1)
         ]
-        self._matrix = np.zeros((count, count))
+        self._matrix = np.zeros((count, count), dtype=np.float32)
 
-    def factor(self, left: Array, right: Array) -> None:
-        """Form and factor the equation's matrix, which acts on the upper triangle of ``X``."""
-        left, right = left[:, *self._upper], right[:, *self._upper]
-        first, second = np.hstack([left.T, right.T]), np.hstack([right.T, left.T])
-        first, second = np.ascontiguousarray(first), np.ascontiguousarray(second)
-        for ridge in (0.0, 1e-14, 1e-11):
-            self._form(first, second)
+    def factor(self, left: Array, right: Array, *, rough: bool = False) -> None:
+        """Form and factor the equation's matrix, which acts on the upper triangle of ``X``.
+
+        If `rough`, try single precision first, which takes half the time.
+        """
+        left, right = left[:, *self._upper].T, right[:, *self._upper].T
+        attempts = [(np.float32, 0.0), (np.float64, 0.0), (np.float64, 1e-14), (np.float64, 1e-11)]
+        for dtype, ridge in attempts[0 if rough else 1 :]:
+            if self._matrix.dtype != dtype:
+                self._matrix = np.zeros(self._matrix.shape, dtype)
+            self._form(left, right)
             self._matrix.flat[:: len(self._matrix) + 1] *= 1 + ridge
-            if not lapack.dpotrf(self._matrix.T, lower=True, clean=False, overwrite_a=True)[1]:
+            potrf = lapack.get_lapack_funcs("potrf", dtype=dtype)
+            if not potrf(self._matrix.T, lower=True, clean=False, overwrite_a=True)[1]:
                 return
         raise np.linalg.LinAlgError("the interior-point equations became singular")
 
-    def _form(self, first: Array, second: Array) -> None:
+    def _form(self, left: Array, right: Array) -> None:
         # With G[ac, bd] = first[ac] . second[bd], entry [ab, cd] is G[ac, bd] + G[ad, bc].
         # The factorisation reads one triangle only, where b, c and d are all at least a.
-        start = 0
+        first, second = np.empty((2, len(left), 2 * left.shape[1]), self._matrix.dtype)
+        np.concatenate([left, right], axis=1, out=first)
+        np.concatenate([right, left], axis=1, out=second)
+        gemm, start = blas.get_blas_funcs("gemm", dtype=first.dtype), 0
         for a, trailing in enumerate(self._trailing):
             width = len(self._trailing) - a
-            G = blas.dgemm(1.0, first[start : start + width].T, second[start:].T, trans_a=True).T
+            G = gemm(1.0, first[start : start + width].T, second[start:].T, trans_a=True).T
             terms = G.take(self._position[a:, a:] - start, axis=0)
             terms = (terms + terms.mT).reshape(width, -1)
             self._matrix[start : start + width, start:] = terms.take(trailing, axis=1)
@@ -88,6 +96,7 @@ class KroneckerSum:
 
     def solve(self, C: Array) -> Array:
         """The solution for one symmetric right-hand side."""
-        half = blas.dtrsv(self._matrix.T, C[self._upper], lower=True)
-        packed = blas.dtrsv(self._matrix.T, half, lower=True, trans=True)
+        trsv = blas.get_blas_funcs("trsv", dtype=self._matrix.dtype)
+        half = trsv(self._matrix.T, C[self._upper], lower=True)
+        packed = trsv(self._matrix.T, half, lower=True, trans=True)
         return packed[self._position] * self._doubling

@@ -11,8 +11,9 @@ say that each block of the other entries is a strict contraction.
 
 import numpy as np
 
-from .._linalg import Array, cholesky, invert_lower, triangle
+from .._linalg import Array, invert_lower
 from .._problem.normal_form import NormalForm
+from .completion import weight
 from .projection import solve_triangular_projection
 
 
@@ -22,7 +23,7 @@ def rebuild_gain(form: NormalForm, gamma: float, X: Array) -> Array:
     Raises ``LinAlgError`` at any other point.
     """
     (rows, columns), count = form.target.shape, form.innovations
-    L = _weight(form, gamma, X)
+    L = weight(form, gamma, X)
     Z = -form.target @ L
     # The causal entries can be huge. Clearing them first keeps their round-off out of the LMI.
     causal = Z[form.fixed :, :count] * form.mask
@@ -55,7 +56,7 @@ def make_feasible(
     added = max(margin, 1e-14 * rank) * objective  # the ridge's trace
     while objective + added < least:
         ridged = (vectors * (values + added / max(rank, 1))) @ vectors.T
-        factor = max(_largest_corner(form, form.target @ _weight(form, gamma, ridged)), 1.0)
+        factor = max(_largest_corner(form, form.target @ weight(form, gamma, ridged)), 1.0)
         if factor * (objective + added) < least:
             least, factor = factor * (objective + added), factor * (1 + margin)
             best = factor * gamma, factor * ridged
@@ -63,14 +64,6 @@ def make_feasible(
             break  # the cost is quasiconvex in the ridge
         added *= 4
     return best
-
-
-def _weight(form: NormalForm, gamma: float, X: Array) -> Array:
-    """``L``, from the factors of its two terms."""
-    if not gamma > 0:
-        raise np.linalg.LinAlgError(f"gamma must be positive, got {gamma:g}")
-    nominal = invert_lower(cholesky(X)) @ form.factor.T
-    return triangle(np.vstack([nominal, np.eye(len(form.factor)) / np.sqrt(gamma)])).T
 
 
 def _largest_corner(form: NormalForm, matrix: Array) -> float:

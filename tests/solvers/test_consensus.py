@@ -132,11 +132,11 @@ def test_a_projection_is_the_nearest_feasible_point(guess):
         bounds=(2.001, 50),
         options={"xatol": 1e-10},
     ).x
-    lmi = EliminatedLMIs(poles[None], reach[None], seen[None])
-    rise, gamma = project(lmi, 2.0, X, 1.0, 3.0, guess)
+    lmi = EliminatedLMIs(poles[None], reach[None], seen[None], 2.0)
+    rise, gamma = project(lmi, X, 1.0, 3.0, guess)
     assert_allclose(gamma, best, rtol=1e-3)
     # From its own answer, as in the next round, it is exact.
-    rise, gamma = project(lmi, 2.0, X, 1.0, 3.0, gamma)
+    rise, gamma = project(lmi, X, 1.0, 3.0, gamma)
     assert_allclose(gamma, best, rtol=1e-6)
     assert_allclose(rise, violation(best), atol=1e-6)
 

@@ -1,6 +1,7 @@
 """Both Newton methods, against finite differences, each other, the SDP and the literal paper."""
 
 import tracemalloc
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -49,14 +50,15 @@ def test_gradient_and_hessian_match_finite_differences(criterion):
     assert curvature == pytest.approx(2 * np.vdot(X, system.apply(X)), rel=1e-4)
 
 
+@pytest.mark.parametrize(("rough", "accuracy"), [(False, 1e-10), (True, 1e-4)])
 @pytest.mark.parametrize("size", [1, 2, 7])
-def test_kronecker_sum_solves_its_equation(size):
+def test_kronecker_sum_solves_its_equation(size, rough, accuracy):
     rng = np.random.default_rng(size)
     left, right, C = definite(rng, 4, size), definite(rng, 4, size), definite(rng, 1, size)[0]
     equations = KroneckerSum(size)
-    equations.factor(left, right)
+    equations.factor(left, right, rough=rough)
     image = (left @ equations.solve(C) @ right).sum(axis=0)
-    np.testing.assert_allclose((image + image.T) / 2, C, atol=1e-10)
+    np.testing.assert_allclose((image + image.T) / 2, C, atol=accuracy)
 
 
 def test_longest_step_ends_on_the_boundary():
@@ -83,6 +85,20 @@ def test_each_engine_alone_meets_the_sdp(count, criterion):
         bounds = certify(form, next(engine.solve(form, Options())), 1e-6)
         assert bounds.gap <= 1e-6
         assert bounds.upper * form.value_unit == pytest.approx(expected.certificate.value, rel=1e-6)
+
+
+@pytest.mark.parametrize("kept", [3, 10, 30])
+def test_shedding_lmis_keeps_the_optimum_even_if_they_were_needed(kept, monkeypatch):
+    form = normal_form(pendulum(), 40, 3, samples(pendulum(), 40, 10), "regret")
+    monkeypatch.setattr(interior_point, "_needed", lambda *_: 41)
+    optimum = certify(form, next(interior_point.solve(form, Options())), 1e-6).upper
+    monkeypatch.setattr(interior_point, "_needed", lambda *_: kept)
+    proposals = islice(interior_point.solve(form, Options()), 2)
+    first, second = (certify(form, candidate, 1e-6) for candidate in proposals)
+    assert second.gap <= 1e-6
+    assert second.upper == pytest.approx(optimum, rel=1e-6)
+    assert first.lower <= optimum
+    assert first.gap <= 1e-6 or kept < 30
 
 
 @pytest.mark.parametrize("radius", [0.1, 3, 100])
