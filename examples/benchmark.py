@@ -194,11 +194,23 @@ def many_states(run, quick, folder):
     return table(*rows)
 
 
+def where_auto_switches(run, quick, folder):
+    rows = [["plant", 'last T with "sdp"', '"sdp" there', '"newton" there']]
+    for plant in list(PLANTS)[: 1 if quick else 6]:
+        T = 1
+        while not quick and design(plant, T + 1, method="auto").certificate.method == "sdp":
+            T += 1
+        times = [run(design, plant, T, None, None, method).seconds for method in ("sdp", "newton")]
+        rows.append([plant, T, *map(duration, times)])
+    return table(*rows)
+
+
 TABLES = {
     "alternatives": beside_alternatives,
     "horizons": long_horizons,
     "samples": few_samples,
     "states": many_states,
+    "switch": where_auto_switches,
 }
 
 

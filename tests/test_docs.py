@@ -1,10 +1,12 @@
-"""The code in the README, the manual and the docstrings runs as written."""
+"""The code in the README, the manual and the docstrings runs, and what they name exists."""
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import textwrap
+from operator import attrgetter
 from pathlib import Path
 
 import control as ct
@@ -53,3 +55,34 @@ def test_docstring_example(docstring):
     report = []
     runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE)
     assert not runner.run(docstring, out=report.append).failed, "".join(report)
+
+
+def test_the_reference_has_every_name_and_its_true_signature():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in drro.__all__ if not re.search(rf"\b{name}\b", text)] == []
+    listed = "".join(re.findall(r"```py\n(.*?)```", text, re.DOTALL)).replace("\n    ", " ")
+    for line in listed.splitlines():
+        name = line.partition("(")[0]
+        parameters = inspect.signature(attrgetter(name)(drro)).parameters.values()
+        bare = inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
+        assert line == f"{name}{bare}"
+
+
+def test_the_papers_table_names_real_functions_and_tests():
+    text = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
+    links = re.findall(r"\[`(\w+)`\]\((\.\./\S+?\.py)\)", text)
+    assert len(links) > 20
+    for name, path in links:
+        assert f"def {name}(" in (ROOT / "docs" / path).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
