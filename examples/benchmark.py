@@ -117,16 +117,20 @@ def accuracy(result, T):
 
 def beside_alternatives(run, quick, folder):
     horizons, cap = ((2, 3), 60) if quick else ((5, 10, 15, 20, 30, 50, 100, 200), 45)
-    results = {name: {} for name in CONTENDERS}
+    results, ends = {name: {} for name in CONTENDERS}, {}
     for name, function in CONTENDERS.items():
         for T in horizons:
-            if (measured := run(function, T, cap=cap)) is None:
+            try:
+                measured = run(function, T, cap=cap)
+            except ValueError:  # past the package's size limit
+                measured, ends[name] = None, "refused"
+            if measured is None:
                 break
             results[name][T] = measured
     rows = [["method", *(f"T={T}" for T in horizons), "growth"]]
     for name, found in results.items():
         cells = [duration(measured.seconds) for measured in found.values()]
-        cells = [*cells, f"> {cap} s", *[""] * len(horizons)][: len(horizons)]
+        cells = [*cells, ends.get(name, f"> {cap} s"), *[""] * len(horizons)][: len(horizons)]
         last = list(found)[-3:]
         slope = np.polyfit(np.log(last), np.log([found[T].seconds for T in last]), 1)[0]
         rows.append([name, *cells, f"T^{slope:.1f}"])

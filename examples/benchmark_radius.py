@@ -9,6 +9,7 @@ A cold solve is a whole call at the default tol on all the samples: the mean ove
 import argparse
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 from building import PROBLEM, describe, load_days
@@ -16,14 +17,14 @@ from building import PROBLEM, describe, load_days
 import control_drro as drro
 
 
-def seconds(repeats, function, **arguments):
-    """The least processor time of a call."""
-    times = []
-    for _ in range(repeats):
+def seconds(repeats, calls):
+    """The least processor time of each call. They take turns, as a machine's speed drifts."""
+    times = np.empty((repeats, len(calls)))
+    for repeat, index in np.ndindex(times.shape):
         started = time.process_time()
-        function(**arguments)
-        times.append(time.process_time() - started)
-    return min(times)
+        calls[index]()
+        times[repeat, index] = time.process_time() - started
+    return times.min(axis=0)
 
 
 def part(samples, runs):
@@ -47,7 +48,7 @@ def by_hand(samples, radii, **problem):
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, nargs="+", default=[10, 20, 40, 100])
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=15)
     options = parser.parse_args(arguments)
     year, rng = load_days(), np.random.default_rng(0)
     print(
@@ -62,14 +63,12 @@ def main(arguments=None):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "the best radius")
                 choice = drro.select_radius(**selection)
-                whole = seconds(options.repeats, drro.select_radius, **selection)
-            design = problem | {"nominal": samples}
-            cold = np.mean(
-                [
-                    seconds(options.repeats, drro.drro_synthesize, radius=radius, **design)
-                    for radius in choice.radii
-                ]
-            )
+                design = partial(drro.drro_synthesize, nominal=samples, **problem)
+                calls = [partial(design, radius=radius) for radius in choice.radii]
+                *colds, whole = seconds(
+                    options.repeats, [*calls, partial(drro.select_radius, **selection)]
+                )
+            cold = np.mean(colds)
             started = time.process_time()
             exact = by_hand(samples, choice.radii, **problem)
             plain = time.process_time() - started

@@ -26,7 +26,8 @@ def measure(function, *arguments, cap=600.0, patience=1.5):
         ours.recv()  # the clock starts once the imports are done
         if not ours.poll(cap):
             return None
-        ours.recv()
+        if isinstance(refusal := ours.recv(), ValueError):
+            raise refusal
         return ours.recv()
     finally:
         process.kill()
@@ -38,7 +39,10 @@ def _repeat(pipe, function, arguments, patience):
     pipe.send("ready")
     while not times or sum(times) < patience:
         start = time.perf_counter()
-        result = function(*arguments)
+        try:
+            result = function(*arguments)
+        except ValueError as refusal:
+            return pipe.send(refusal)
         times.append(time.perf_counter() - start)
         if len(times) == 1:
             pipe.send("in time")

@@ -47,7 +47,8 @@ def solve(form: NormalForm, options: Options, patience: int | None = None) -> It
         # A step that follows the path to a new weight need only not go uphill.
         expected = decrement if mu == point.mu else 0.0
         decrement *= mu / point.mu if share < 0.3 else 1.0
-        point.weigh(mu)
+        if mu != point.mu:
+            point.weigh(mu)
         trial, length = _search(point, step, expected)
         if trial is point and expected:
             break
@@ -62,7 +63,11 @@ def _start(form: NormalForm, options: Options) -> Point:
     budget = form.radius**2 / len(form.factor)
     gain = hedged_gain(form) if options.start is None else options.start
     point = Point(form, gain, 1e-3 * budget)
-    point.weigh(0.5 * point.gamma * budget)
+    mu = 0.5 * point.gamma * budget
+    if options.start is not None and form.factor.shape[1] >= form.innovations:
+        # A good start needs no path to follow, where the nominal smooths the problem by itself.
+        mu = min(mu, 0.5 * options.tol * point.value / len(form.factor))
+    point.weigh(mu)
     return point
 
 
