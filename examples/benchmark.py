@@ -2,7 +2,7 @@
 
 Usage: python examples/benchmark.py [--docs docs] [--quick] [table ...]
 
-It needs the benchmark extra and about a quarter of an hour on an idle machine. With --docs it
+It needs the benchmark extra and about half an hour on an idle machine. With --docs it
 rewrites that folder's tables and plot; without, it prints them and saves the plot here.
 """
 
@@ -116,7 +116,7 @@ def accuracy(result, T):
 
 
 def beside_alternatives(run, quick, folder):
-    horizons, cap = ((2, 3), 60) if quick else ((5, 10, 15, 20, 30, 50, 100, 200), 45)
+    horizons, cap = ((2, 3), 60) if quick else ((5, 10, 15, 20, 30, 50, 100, 200), 90)
     results, ends = {name: {} for name in CONTENDERS}, {}
     for name, function in CONTENDERS.items():
         for T in horizons:
@@ -132,8 +132,8 @@ def beside_alternatives(run, quick, folder):
         cells = [duration(measured.seconds) for measured in found.values()]
         cells = [*cells, ends.get(name, f"> {cap} s"), *[""] * len(horizons)][: len(horizons)]
         last = list(found)[-3:]
-        slope = np.polyfit(np.log(last), np.log([found[T].seconds for T in last]), 1)[0]
-        rows.append([name, *cells, f"T^{slope:.1f}"])
+        logs = np.log([last, [found[T].seconds for T in last]])
+        rows.append([name, *cells, f"T^{np.polyfit(*logs, 1)[0]:.1f}" if len(last) > 1 else ""])
     details = [["method", "T", 'time over "newton"', "true error", "certified gap", "peak memory"]]
     for T in horizons[1::4]:
         for name, found in results.items():

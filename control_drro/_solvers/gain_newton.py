@@ -63,11 +63,8 @@ def _start(form: NormalForm, options: Options) -> Point:
     budget = form.radius**2 / len(form.factor)
     gain = hedged_gain(form) if options.start is None else options.start
     point = Point(form, gain, 1e-3 * budget)
-    mu = 0.5 * point.gamma * budget
-    if options.start is not None and form.factor.shape[1] >= form.innovations:
-        # A good start needs no path to follow, where the nominal smooths the problem by itself.
-        mu = min(mu, 0.5 * options.tol * point.value / len(form.factor))
-    point.weigh(mu)
+    # A smaller weight would accept a warm start as it is, and neighbouring radii would tie.
+    point.weigh(0.5 * point.gamma * budget)
     return point
 
 

@@ -35,7 +35,10 @@ def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
         controls = len(form.mask)
         product = 2 * controls * form.innovations * (5 * controls + form.innovations) + 1e6
         direct = 4 * unknowns**3 + count * (25 * rank**4 + 2e3 * rank**3 + 10 * rows**3 + 2e7)
-        if not (0 < rank < form.innovations and direct < 1500 * product):
+        cheap = rank < form.innovations and direct < 1800 * product
+        # Such a radius can hide a sparse nominal from the sensors, which stalls the gain's method.
+        hidden = rank < 0.75 * form.innovations and form.radius > 0.05 and direct < 2e4 * product
+        if not (rank and (cheap or hidden)):
             with suppress(SolverFailure, np.linalg.LinAlgError):
                 patience = 20 if rank < form.innovations else 100
                 patience = int(np.clip(direct / (100 * product), patience, 1000))
