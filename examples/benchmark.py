@@ -179,10 +179,10 @@ def few_samples(run, quick, folder):
     cases += [(plant, 30, (10, 40)) for plant in ("Boeing 747", "random, 6 x 1 x 3, unstable")]
     rows = [["plant, T and nominal", *(f"r={radius:g}" for radius in radii)]]
     for plant, T, counts in [("mass-spring", 5, (3,))] if quick else cases:
-        full = [run(design, plant, T, radius, patience=0.4).seconds for radius in radii]
+        full = [run(design, plant, T, radius).seconds for radius in radii]
         rows.append([f"{plant}, T={T}, full rank", *map(duration, full)])
         for count in counts:
-            times = [run(design, plant, T, radius, count, patience=0.4).seconds for radius in radii]
+            times = [run(design, plant, T, radius, count).seconds for radius in radii]
             rows.append([f"{count} samples", *(f"{x:.1f}x" for x in np.divide(times, full))])
     return table(*rows)
 

@@ -12,6 +12,10 @@ from scipy.linalg import block_diag
 
 from control_drro._solvers.projection import solve_triangular_projection
 
+# Ten times tighter than the package's default. At CVXOPT's own 1e-8, round-off can make PICOS
+# start again with a far slower factorisation, which would be no fair baseline.
+SETTINGS = {"solver": "cvxopt", "*_fsb_tol": 1e-7, "*_ipm_opt_tol": 1e-7}
+
 
 class Design(NamedTuple):
     """The policy ``u = K eta + g``, the objective at its SDP's solution, and the solver's time."""
@@ -54,7 +58,7 @@ def solve_full(sys, T, radius, mean=0.0, cov=None):
     problem += picos.block([[gamma * picos.I(n), M.T], [M, D_inverse]]) >> 0
     problem += _three_by_three(X, gamma, Lambda, picos.O(Nu, n), M, D_inverse) >> 0
     problem += _three_by_three(beta, gamma, mu[:, None], -g, M, D_inverse) >> 0
-    solution = problem.solve(solver="cvxopt")
+    solution = problem.solve(**SETTINGS)
     return Design(K.np2d, g.np2d[:, 0], problem.value, solution.searchTime)
 
 
@@ -75,7 +79,7 @@ def solve_eliminated(sys, T, radius, mean=0.0, cov=None):
         hidden = np.delete(hidden, slice(Nx, Nx + i * ny), axis=1)
         B = picos.Constant(block_diag(np.eye(n), hidden, np.eye(Nu, i * nu)))
         problem += B.T * Q * B >> 0
-    solution = problem.solve(solver="cvxopt")
+    solution = problem.solve(**SETTINGS)
 
     # The solver ends on the boundary, and the lemma needs strict inequalities.
     L, R = np.eye(2 * n + Nu)[2 * n :], np.pad(eta, [(0, 0), (n, Nu)])

@@ -29,11 +29,9 @@ def secular_root(
     # sum(...) ** -0.5 is concave and rising, so Newton's method climbs to the root from below.
     for _ in range(100):
         inverse = 1 / (shift + depths)
-        terms = weights * inverse * inverse
-        total, slope = float(terms.sum()), 2 * float(terms @ inverse)
-        if barrier is not None:
-            terms = barrier * inverse
-            total, slope = total + float(terms.sum()), slope + float(terms @ inverse)
+        pulls = weights * inverse
+        terms = pulls if barrier is None else pulls + barrier
+        total, slope = float(terms.dot(inverse)), float(((terms + pulls) * inverse).dot(inverse))
         if total <= budget * (1 + 1e-14):
             break
         shift += 2 * total / slope * ((total / budget) ** 0.5 - 1)
