@@ -47,18 +47,23 @@ def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
         gain = central_gain(form, gamma, nothing)
         yield Candidate(gain, form.offset(gain, gamma), adversary(form, lmis, lmis.seen), 0)
         return
-    for point, steps in _follow(form, lmis, _start(form, lmis), options):
+    equations = KroneckerSum(form.factor.shape[1])
+    for point, steps in _follow(form, lmis, equations, _start(form, lmis), options):
         yield _candidate(form, lmis, point, steps, options.tol)
 
 
 def _follow(
-    form: NormalForm, lmis: EliminatedLMIs, now: _Variables, options: Options, done: int = 0
+    form: NormalForm,
+    lmis: EliminatedLMIs,
+    equations: KroneckerSum,
+    now: _Variables,
+    options: Options,
+    done: int = 0,
 ) -> Iterator[tuple[_Variables, int]]:
     """Follow the central path, and yield its accurate points with the count of steps.
 
     A run that starts after `done` steps is a short cut. Any other also yields its last point.
     """
-    equations = KroneckerSum(len(now.X))
     length, trouble, may_shed = 0.7, "it ran out of steps", not done
     for steps in range(done, done + _SHORT_CUT if done else _MAX_STEPS):
         system = _NewtonSystem(form, lmis, now)
@@ -71,7 +76,8 @@ def _follow(
                 may_shed = False
                 early = replace(now, D=now.D[:count], Pi=symmetric(balanced(now.Pi[:count])))
                 with suppress(SolverFailure):
-                    yield next(_follow(form, lmis.take(slice(count)), early, options, steps))
+                    kept = lmis.take(slice(count))
+                    yield next(_follow(form, kept, equations, early, options, steps))
         if system.gap <= 0.8 * options.tol:
             yield now, steps
         if system.gap <= 1e-4 * options.tol:
