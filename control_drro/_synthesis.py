@@ -60,7 +60,7 @@ def drro_synthesize(
         The number of steps, T.
     radius : float
         The 2-Wasserstein distance itself, not its square. 0 gives the nominal design.
-    nominal : Moments, WhiteNoise or Samples, optional
+    nominal : Moments, WhiteNoise, Samples or RecordedNoise, optional
         The ball's centre. Unless given, zero mean and identity covariance in units of `scale`.
     terminal_weight : float or array_like, optional
         ``Q_T``; `Q` unless given. An error beside a `Q` that already covers step T.

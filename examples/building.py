@@ -128,7 +128,7 @@ def report(results):
                 ours, theirs = rows[f"DRRO, {kind}"], rows[f"{rival}, {kind}"]
                 wins = f"{(ours < theirs).sum()} of {len(rows)}"
                 paired[f"{rival}, {kind}", days] = f"{ours.mean() / theirs.mean():.2f}, {wins}"
-    print_table("DRRO's regret over that of, and its wins", pd.Series(paired))
+    print_table("rival", pd.Series(paired))
     tuned = results.dropna().groupby(["design", "days"], sort=False)
     radii = tuned.apply(lambda rows: f"{rows['radius'].median():.2g}, {rows['edge'].sum():.0f}")
     print_table("median radius, and choices at the grid's edge", radii)

@@ -5,6 +5,7 @@ Usage: python examples/quickstart.py [--horizon STEPS] [--output FILE]
 
 import argparse
 
+import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
 from plants import boeing_747, mass_spring, pendulum
@@ -22,15 +23,23 @@ CASES = [
 ]
 
 
-def main(horizon=60, output="quickstart.png"):
+def main(horizon=150, output="quickstart.png"):
     rng = np.random.default_rng(0)
     figure, axes = plt.subplots(2, len(CASES), figsize=(11, 5), sharex="col", layout="constrained")
     for (title, plant, start), (upper, lower) in zip(CASES, axes.T, strict=True):
         # The noise is believed white, but the design hedges against every distribution nearby.
         nominal = drro.WhiteNoise(QN=NOISE**2, RN=NOISE**2, P0=NOISE**2, x0=start)
         radius = NOISE * np.sqrt(horizon)
+        # LQR's cost to go keeps the controller at work until the last step.
+        _, cost_to_go, _ = ct.dlqr(plant, np.eye(plant.nstates), np.eye(plant.ninputs))
         ctrl = drro.drro_synthesize(
-            plant, Q=1, R=1, horizon=horizon, radius=radius, nominal=nominal
+            plant,
+            Q=1,
+            R=1,
+            horizon=horizon,
+            radius=radius,
+            nominal=nominal,
+            terminal_weight=cost_to_go,
         )
         print(f"{title}, {horizon} steps, radius {radius:.2g}\n  {ctrl.certificate}")
 
@@ -60,6 +69,6 @@ def draw(ax, time, signals, labels):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--horizon", type=int, default=60, help="the number of steps")
+    parser.add_argument("--horizon", type=int, default=150, help="the number of steps")
     parser.add_argument("--output", default="quickstart.png", help="the picture to write")
     main(**vars(parser.parse_args()))

@@ -204,7 +204,8 @@ def _check_test(test: Any, layout: Layout) -> None:
     if not isinstance(test, Samples):
         raise TypeError(
             f"test must be Samples or None, got {type(test).__name__}; wrap held-out runs as "
-            "Samples(xi) or Samples.from_trajectories(x0, w, v)"
+            "Samples(xi) or Samples.from_trajectories(x0, w, v). For the exact means on held-out "
+            "RecordedNoise, pass it as nominal and read expected_cost and expected_regret"
         )
     if test.xi.shape[1] != layout.size:
         raise ValueError(

@@ -31,7 +31,7 @@ def sample_noise(
     ----------
     sys : StateSpace or sequence of StateSpace
         The plant, which gives the signals' sizes.
-    nominal : Moments, WhiteNoise, Samples or None
+    nominal : Moments, WhiteNoise, Samples, RecordedNoise or None
         The distribution. Recorded runs are drawn with replacement, and moments as a Gaussian.
         None is zero mean and identity covariance in units of `scale`.
     horizon : int

@@ -140,7 +140,8 @@ def select_radius(
     if not isinstance(samples, Samples | RecordedNoise):
         raise TypeError(
             f"samples must be Samples or RecordedNoise, got {type(samples).__name__}: "
-            "cross-validation needs the runs themselves. Wrap stacked samples as Samples(xi)"
+            "cross-validation needs the runs themselves. Wrap a log of disturbances as "
+            "RecordedNoise(cut_windows(log, horizon), RN, P0), or stacked samples as Samples(xi)"
         )
     check_executor(executor)
     check_name(name)

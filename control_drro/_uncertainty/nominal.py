@@ -167,7 +167,7 @@ def make_centre(nominal: Any, layout: Layout, scale: Array) -> Centre:
         return Centre(np.zeros(layout.size), Factor.of(scale))
     if not isinstance(nominal, Nominal):
         raise TypeError(
-            "nominal must be Moments, WhiteNoise, Samples or None, "
+            "nominal must be Moments, WhiteNoise, Samples, RecordedNoise or None, "
             f"got {type(nominal).__name__}; wrap an array of samples as Samples(xi)"
         )
     centre = nominal._centre(layout)

@@ -123,8 +123,14 @@ class RecordedNoise(Nominal):
 
     def _check(self, layout: Layout) -> None:
         if self.w.shape[::2] != (layout.nw, layout.horizon):
+            advice = (
+                "Cut the runs to the horizon's length"
+                if len(self.w) == layout.nw
+                else "Each column of a table is a signal. Where no input of the plant is a "
+                "disturbance, w adds to every state: see disturbance_indices"
+            )
             raise ValueError(
                 f"the nominal's w has {describe(self.w)}, but the plant's disturbances and the "
-                f"horizon need the shape ({layout.nw}, runs, {layout.horizon}). Without "
-                f"disturbance_indices, w adds to every state. {LAYOUT_ADVICE}"
+                f"horizon need the shape ({layout.nw}, runs, {layout.horizon}). {advice}. "
+                f"{LAYOUT_ADVICE}"
             )
