@@ -8,6 +8,7 @@ that few samples cause, which defeats conjugate gradients, costs it nothing.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .eliminated import EliminatedLMIs, adversary, balanced, mean_term
 from .lmi_algebra import KroneckerSum, common_bound, inverses, longest_step, symmetric
 
 _MAX_STEPS, _SHORT_CUT = 80, 20
+_ACCURATE = 0.8  # of the tolerance: the gap at which a point is worth certifying
 _SORTED = 0.5  # the gap at which the multipliers show which LMIs are slack
 _SLACK = 0.03  # and the weight below which they are
 _ROUGH = 1e-4  # the gap down to which single precision gives as good a step
@@ -48,51 +50,64 @@ def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
         yield Candidate(gain, form.offset(gain, gamma), adversary(form, lmis, lmis.seen), 0)
         return
     equations = KroneckerSum(form.factor.shape[1])
-    for point, steps in _follow(form, lmis, equations, _start(form, lmis), options):
-        yield _candidate(form, lmis, point, steps, options.tol)
+    path = _path(form, lmis, equations, _start(form, lmis), options)
+    may_shed, trouble = True, "it ran out of steps"
+    try:
+        for steps, system in enumerate(islice(path, _MAX_STEPS + 1)):
+            now = system.now
+            if may_shed and steps and system.gap <= _SORTED:
+                # Late LMIs tend to be slack, since hiding the nominal for long takes much distance.
+                # Finish without them; should the certificate then fail, go on from here with all.
+                count = _needed(form, now.Pi, system.slopes)
+                if count <= 0.85 * len(now.Pi):
+                    may_shed = False
+                    if end := _short_cut(form, lmis.take(slice(count)), equations, now, options):
+                        yield _candidate(form, lmis, end[0], steps + end[1], options.tol)
+            if system.gap <= _ACCURATE * options.tol:
+                yield _candidate(form, lmis, now, steps, options.tol)
+            if system.gap <= 1e-4 * options.tol:
+                raise SolverFailure("round-off limits the accuracy")
+    except np.linalg.LinAlgError as error:
+        trouble = str(error)
+    yield _candidate(form, lmis, now, steps, options.tol)
+    raise SolverFailure(trouble)
 
 
-def _follow(
+def _path(
     form: NormalForm,
     lmis: EliminatedLMIs,
     equations: KroneckerSum,
     now: _Variables,
     options: Options,
-    done: int = 0,
-) -> Iterator[tuple[_Variables, int]]:
-    """Follow the central path, and yield its accurate points with the count of steps.
-
-    A run that starts after `done` steps is a short cut. Any other also yields its last point.
-    """
-    length, trouble, may_shed = 0.7, "it ran out of steps", not done
-    for steps in range(done, done + _SHORT_CUT if done else _MAX_STEPS):
+) -> Iterator["_NewtonSystem"]:
+    """The system at each iterate from `now` on, until round-off raises ``LinAlgError``."""
+    length = 0.7
+    while True:
         system = _NewtonSystem(form, lmis, now)
         options.progress.advance(system.gap)
-        if may_shed and steps and system.gap <= _SORTED:
-            # Late LMIs tend to be slack, since hiding the nominal for long takes much distance.
-            # Finish without them; should the certificate then fail, go on from here with all.
-            count = _needed(form, now.Pi, system.slopes)
-            if count <= 0.85 * len(now.Pi):
-                may_shed = False
-                early = replace(now, D=now.D[:count], Pi=symmetric(balanced(now.Pi[:count])))
-                with suppress(SolverFailure):
-                    kept = lmis.take(slice(count))
-                    yield next(_follow(form, kept, equations, early, options, steps))
-        if system.gap <= 0.8 * options.tol:
-            yield now, steps
-        if system.gap <= 1e-4 * options.tol:
-            raise SolverFailure("round-off limits the accuracy")
-        try:
-            system.factor(equations)
-            # Mehrotra's scheme, but centring by the last step's length, which is free to know.
-            centring = min(max(0.4 * (1 - length), 0.02), 0.5)
-            now, length = _advance(now, system.step(centring, system.step()))
-        except np.linalg.LinAlgError as error:
-            trouble = str(error)
-            break
-    if not done:
-        yield now, steps
-    raise SolverFailure(trouble)
+        yield system
+        system.factor(equations)
+        # Mehrotra's scheme, but centring by the last step's length, which is free to know.
+        centring = min(max(0.4 * (1 - length), 0.02), 0.5)
+        now, length = _advance(now, system.step(centring, system.step()))
+
+
+def _short_cut(
+    form: NormalForm,
+    kept: EliminatedLMIs,
+    equations: KroneckerSum,
+    now: _Variables,
+    options: Options,
+) -> tuple[_Variables, int] | None:
+    """An accurate point for the leading LMIs alone and the steps to it, if those are few."""
+    count = len(kept.poles)
+    start = replace(now, D=now.D[:count], Pi=symmetric(balanced(now.Pi[:count])))
+    path = _path(form, kept, equations, start, options)
+    with suppress(np.linalg.LinAlgError):
+        for steps, system in enumerate(islice(path, _SHORT_CUT)):
+            if system.gap <= _ACCURATE * options.tol:
+                return system.now, steps
+    return None
 
 
 def _needed(form: NormalForm, multipliers: Array, slopes: Array) -> int:
