@@ -177,7 +177,7 @@ def check_name(name: Any) -> None:
 def _confined(lift: Lift, centre: Centre, radius: float, support: Support) -> NormalForm:
     """The normal form with a support, which matters only if there is something to hedge."""
     form = lift.normal_form(centre, support.useful(radius))
-    if form.radius == 0 or not form.target.any():
+    if not form.hedges:
         return form
     assert lift.basis is not None
     return replace(form, support=support.rotated(lift.basis, form.distance_unit))
@@ -185,7 +185,7 @@ def _confined(lift: Lift, centre: Centre, radius: float, support: Support) -> No
 
 def _candidates(form: NormalForm, method: str, options: Options) -> Iterator[Candidate]:
     """A method's candidates, or the closed form where there is nothing to hedge or to choose."""
-    if form.radius > 0 and form.target.any():
+    if form.hedges:
         yield from _solvers.load(method, bounded=form.support is not None).solve(form, options)
     else:
         gain = best_response(form, form.factor)[0]

@@ -7,13 +7,12 @@ import numpy as np
 from .._errors import SynthesisError
 from .._linalg import EPS, Array, cholesky, flush, invert_lower, squared_norm, triangle
 from .._uncertainty.nominal import Centre
-from .normal_form import NormalForm
+from .normal_form import NormalForm, scaled_ball
 from .observer import Observer, error_maps, make_observer
 from .problem import Problem
 from .regulator import Regulator, make_regulator
 
 _HUGE = 1e100  # beyond this, squares and their products overflow
-_POINT = 1e-20
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +61,8 @@ class Lift:
 
         with np.errstate(over="ignore"):
             gain_unit = float(np.linalg.norm(target)) or 1.0
-            distance_unit = float(np.hypot(np.linalg.norm(factor), radius)) or 1.0
-            # A ball that is a mere point beside the mean, or beside the spread, is taken for one.
-            distance_unit = max(distance_unit, _POINT * np.linalg.norm(fixed_mean) / gain_unit)
+            spread, mean = float(np.linalg.norm(factor)), float(np.linalg.norm(fixed_mean))
+            distance_unit, radius = scaled_ball(spread, mean / gain_unit, radius)
         if not gain_unit * max(distance_unit, np.abs(centre.mean).max()) < _HUGE * _HUGE**0.5:
             raise SynthesisError(
                 "the problem's value overflowed: express the weights, the nominal and the radius "
@@ -75,7 +73,7 @@ class Lift:
             widths=self.widths,
             nu=plant.nu,
             factor=flush(factor / distance_unit),
-            radius=radius / distance_unit if radius > _POINT * distance_unit else 0.0,
+            radius=radius,
             fixed_mean=fixed_mean / gain_unit / distance_unit,
             gain_unit=gain_unit,
             distance_unit=distance_unit,

@@ -1,6 +1,6 @@
 """The normal form: the arrays that every solver and the certificate work on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,17 @@ import numpy as np
 from .._linalg import Array, gram_spectrum
 from .._uncertainty.bounded import Support
 from .._uncertainty.worst_case import secular_root
+
+_POINT = 1e-20
+
+
+def scaled_ball(spread: float, mean: float, radius: float) -> tuple[float, float]:
+    """The unit of distance for a nominal's spread and mean of these norms, and the radius in it.
+
+    A ball that is a mere point beside the mean, or beside the spread, is taken for one.
+    """
+    unit = max(float(np.hypot(spread, radius)) or 1.0, _POINT * mean)
+    return unit, radius / unit if radius > _POINT * unit else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +56,24 @@ class NormalForm:
     def value_unit(self) -> float:
         """A cost or regret in the user's units is this times its value here."""
         return (self.gain_unit * self.distance_unit) ** 2
+
+    @property
+    def hedges(self) -> bool:
+        """Whether the ball matters. If not, the nominal design is the answer."""
+        return self.radius > 0 and bool(self.target.any())
+
+    def with_radius(self, radius: float) -> "NormalForm":
+        """The form of another ball around the same centre, without factoring it again."""
+        spread, mean = (float(np.linalg.norm(each)) for each in (self.factor, self.fixed_mean))
+        unit, radius = scaled_ball(spread * self.distance_unit, mean * self.distance_unit, radius)
+        ratio = self.distance_unit / unit
+        return replace(
+            self,
+            factor=ratio * self.factor,
+            fixed_mean=ratio * self.fixed_mean,
+            radius=radius,
+            distance_unit=unit,
+        )
 
     @cached_property
     def mask(self) -> Array:

@@ -1,7 +1,7 @@
 """One fold's designs along the grid of radii, and their scores on its held-out runs."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Sweep:
 
         scores, met, start = [], [], None
         for radius in self.radii:
-            form = _with_radius(widest, float(radius))
+            form = widest.with_radius(float(radius))
             candidate, enough = _rough_design(form, start, squared_norm(fitted @ form.factor))
             response = form.response(candidate.gain)
             at_centre = np.concatenate([form.fixed_mean, candidate.offset]) * form.distance_unit
@@ -59,26 +59,13 @@ class Sweep:
         return np.array(scores), np.array(met)
 
 
-def _with_radius(form: NormalForm, radius: float) -> NormalForm:
-    """The normal form of another ball around the same centre, without factoring it again."""
-    unit = float(np.hypot(np.linalg.norm(form.factor) * form.distance_unit, radius)) or 1.0
-    ratio = form.distance_unit / unit
-    return replace(
-        form,
-        factor=ratio * form.factor,
-        fixed_mean=ratio * form.fixed_mean,
-        radius=radius / unit,
-        distance_unit=unit,
-    )
-
-
 def _rough_design(form: NormalForm, start: Array | None, least: float) -> tuple[Candidate, bool]:
     """A design that is good enough to rank by, and whether it showed so.
 
     `least` is the least regret under the nominal itself.
     """
     options = Options()
-    if form.radius > 0 and form.target.any():
+    if form.hedges:
         start = hedged_gain(form) if start is None else start
         options = Options(_ranking_tol(form, start, least), start=start)
         # At so loose a gap the barrier keeps Newton's method on the gain well conditioned, even

@@ -57,7 +57,8 @@ def test_scores_match_a_loop_over_cold_designs(criterion, recorded, monkeypatch)
 
     exact, options = weights @ realised, options | {"folds": 3, "contiguous": True}
     rough = select(nominal(np.arange(N)), radii, **options)
-    assert_allclose(rough.scores, exact, rtol=0.05)  # the accuracy that the folds are solved to
+    assert_allclose(rough.scores[0], exact[0], rtol=1e-8)  # a closed form
+    assert_allclose(rough.scores, exact, rtol=0.02)
     assert rough.radius == radii[exact.argmin()]
 
     monkeypatch.setattr(sweep, "_OF_REGRET", 0)
@@ -178,6 +179,11 @@ def test_the_general_solver_takes_over_a_hard_fold(monkeypatch):
     usual = select(radii=[1, 3], folds=2).scores
     monkeypatch.setattr(sweep, "_PATIENCE", 1)
     assert_allclose(select(radii=[1, 3], folds=2).scores, usual, rtol=0.05)
+
+
+def test_a_vanishing_radius_scores_as_zero():
+    scores = select(radii=[0, 1e-300, 1, 1000]).scores
+    assert scores[1] == scores[0]
 
 
 def test_no_regret_to_rank_is_no_error():
