@@ -4,26 +4,29 @@ Start with `drro_synthesize`. The public interface is the names in ``__all__``; 
 private.
 """
 
+from . import _released
 from ._analysis.comparison import Comparison
 from ._analysis.comparison_plots import radius_plot, spread_plot
 from ._analysis.evaluation import compare, evaluate
+from ._analysis.expectation import worst_case_expectation
 from ._analysis.noise import sample_noise
 from ._analysis.performance import Performance
 from ._analysis.signal_plots import gain_plot, trajectory_plot
-from ._certificate import Certificate
+from ._base.errors import SynthesisError
+from ._control.certificate import Certificate
 from ._control.controller import PurifiedOutputController, load_controller
 from ._control.simulation import closed_loop, closed_loop_response
 from ._control.stepper import Stepper
-from ._errors import SynthesisError
-from ._synthesis import drro_synthesize, hinf_synthesize, lqg_synthesize
-from ._tuning.cross_validation import select_radius
-from ._tuning.selection import RadiusSelection
+from ._design.cross_validation import select_radius
+from ._design.selection import RadiusSelection
+from ._design.synthesis import drro_synthesize, hinf_synthesize, lqg_synthesize
+from ._logs.windows import cut_windows
 from ._uncertainty.ellipsoid import Ellipsoid
-from ._uncertainty.expectation import worst_case_expectation
 from ._uncertainty.nominal import Moments, WhiteNoise
 from ._uncertainty.recorded import RecordedNoise
 from ._uncertainty.samples import Samples
-from ._uncertainty.windows import cut_windows
+
+_released.register_old_names()
 
 __version__ = "0.1.0"
 

@@ -10,7 +10,7 @@ import numpy as np
 import picos
 from scipy.linalg import block_diag
 
-from control_drro._solvers.projection import solve_triangular_projection
+from control_drro._finite.solvers.elimination.projection import solve_triangular_projection
 
 # Ten times tighter than the package's default. At CVXOPT's own 1e-8, round-off can make PICOS
 # start again with a far slower factorisation, which would be no fair baseline.

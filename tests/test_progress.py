@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from control_drro import _progress
+from control_drro._base import progress as _progress
 from tests.plants import mass_spring
 from tests.proof import newton
 

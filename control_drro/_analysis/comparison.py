@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import control as ct
 import numpy as np
 
-from .._linalg import Array
+from .._base.linalg import Array
 from .._problem.problem import CRITERIA
 from .comparison_plots import radius_plot
 from .performance import EXACT, Performance

@@ -9,12 +9,12 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_array, as_choice
-from .._linalg import Array
+from .._base.canvas import add_legend, canvas
+from .._base.checks import as_array, as_choice
+from .._base.linalg import Array
+from .._finite.scenario import Scenario, usable_radius
 from .._problem.problem import CRITERIA
-from .canvas import add_legend, canvas
 from .performance import Performance
-from .scenario import Scenario, usable_radius
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,9 +6,10 @@ from typing import Any, TypeAlias
 import control as ct
 from numpy.typing import ArrayLike
 
-from .._checks import as_number
+from .._base.checks import as_number
 from .._control.controller import PurifiedOutputController
 from .._control.loop import channels_of, make_law
+from .._finite.scenario import make_scenario
 from .._problem.layout import Layout
 from .._problem.plant import Channels
 from .._problem.problem import make_problem
@@ -16,7 +17,6 @@ from .._uncertainty.nominal import Nominal
 from .._uncertainty.samples import Samples
 from .comparison import Comparison
 from .performance import Performance
-from .scenario import make_scenario
 
 Controller: TypeAlias = PurifiedOutputController | ct.StateSpace | ct.TransferFunction
 

@@ -6,9 +6,9 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_count
-from .._limits import check_memory
-from .._linalg import Array
+from .._base.checks import as_count
+from .._base.limits import check_memory
+from .._base.linalg import Array
 from .._problem.layout import make_scale
 from .._problem.plant import Channels, make_plant
 from .._uncertainty.nominal import Moments, Nominal, make_centre

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_choice
+from .._base.checks import as_choice
+from .._base.linalg import Array, frozen
 from .._control.law import Law
-from .._linalg import Array, frozen
+from .._finite.quadratic import Quadratic
+from .._finite.scenario import Scenario
 from .._problem.problem import CRITERIA
 from .._uncertainty.nominal import Moments
 from .._uncertainty.samples import Samples
-from .quadratic import Quadratic
-from .scenario import Scenario
 
 EXACT = ("expected", "worst", "peak")
 _HUGE = 1e140  # beyond this, sums of squares may overflow

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 import numpy as np
 
-from .._checks import as_choice, as_number
+from .._base.canvas import add_legend, canvas
+from .._base.checks import as_choice, as_number
+from .._base.linalg import Array
 from .._control.controller import PurifiedOutputController
-from .._linalg import Array
-from .canvas import add_legend, canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

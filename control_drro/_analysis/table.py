@@ -5,7 +5,7 @@ from html import escape
 
 import numpy as np
 
-from .._linalg import Array
+from .._base.linalg import Array
 
 _TIE = 1e-5  # designs are optimal only to their tolerance, so figures this close share the lead
 

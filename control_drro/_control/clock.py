@@ -5,7 +5,7 @@ They also spread a scalar initial state over every entry. So the count is the di
 entries, which is 0 whatever the scalar.
 """
 
-from .._linalg import Array
+from .._base.linalg import Array
 
 LABELS = ["step", "step_origin"]
 

@@ -9,9 +9,9 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._certificate import Certificate
-from .._linalg import EPS, Array, frozen
+from .._base.linalg import EPS, Array, frozen
 from . import clock, storage
+from .certificate import Certificate
 from .policy import Policy
 from .stepper import Stepper
 

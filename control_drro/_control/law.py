@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._linalg import Array
+from .._base.linalg import Array
 from .._problem.plant import Plant
 
 

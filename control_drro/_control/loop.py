@@ -8,8 +8,8 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._checks import as_array
-from .._linalg import Array
+from .._base.checks import as_array
+from .._base.linalg import Array
 from .._problem.plant import Channels, Plant, make_plant
 from .controller import PurifiedOutputController
 from .law import Law

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._linalg import Array
+from .._base.linalg import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_array
-from .._limits import check_memory
-from .._linalg import Array
+from .._base.checks import as_array
+from .._base.limits import check_memory
+from .._base.linalg import Array
 from .._problem.plant import Channels, Plant
 from . import clock
 from .law import Law, run_loop

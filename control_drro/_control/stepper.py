@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_array
-from .._linalg import Array
+from .._base.checks import as_array
+from .._base.linalg import Array
 from .policy import Policy
 
 

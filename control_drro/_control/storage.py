@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._certificate import Certificate
-from .._limits import check_memory
-from .._linalg import Array
+from .._base.limits import check_memory
+from .._base.linalg import Array
+from .certificate import Certificate
 from .policy import Policy
 
 FORMAT = "control_drro.controller"

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_array, as_vector
-from .._linalg import Array
+from .._base.checks import as_array, as_vector
+from .._base.linalg import Array
 
 
 @dataclass(frozen=True)

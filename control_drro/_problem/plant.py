@@ -8,9 +8,9 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._checks import as_array, as_count
-from .._limits import check_horizon
-from .._linalg import Array
+from .._base.checks import as_array, as_count
+from .._base.limits import check_horizon
+from .._base.linalg import Array
 from .layout import Layout
 
 Channels = int | str | slice | Sequence[int | str] | Array | None

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .._checks import as_choice
-from .._limits import Size
-from .._linalg import Array
+from .._base.checks import as_choice
+from .._base.limits import Size
+from .._base.linalg import Array
 from .layout import make_scale
 from .plant import Channels, Plant, make_plant
 from .weights import Weights, make_weights

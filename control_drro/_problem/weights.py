@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_array, square_root
-from .._limits import check_memory
-from .._linalg import Array, block_diagonal
+from .._base.checks import as_array, square_root
+from .._base.limits import check_memory
+from .._base.linalg import Array, block_diagonal
 from .plant import Plant
 
 _JOINT = "the joint weight [[R, N'], [N, Q]] of Q, R and cross_weight"

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigh
 
-from .._limits import check_memory
-from .._linalg import EPS, Array, flush, squared_norm
+from .._base.limits import check_memory
+from .._base.linalg import EPS, Array, flush, squared_norm
 from .ellipsoid import Ellipsoid
 from .quadratic import free_gain
 from .samples import Samples

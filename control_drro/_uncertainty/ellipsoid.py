@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_array, as_number, as_vector, square_root, symmetrised
-from .._linalg import EPS, Array, frozen
+from .._base.checks import as_array, as_number, as_vector, square_root, symmetrised
+from .._base.linalg import EPS, Array, frozen
 from .nominal import _brief, _fit, _flat
 
 _ON_THE_SURFACE = 1e-9  # a point this little outside, against the ellipsoid's size, is on it

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_array, as_vector, square_root
-from .._linalg import Array, frozen
+from .._base.checks import as_array, as_vector, square_root
+from .._base.linalg import Array, frozen
 from .._problem.layout import Layout
 from .factor import Factor
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._linalg import Array
+from .._base.linalg import Array
 from .worst_case import secular_root
 
 

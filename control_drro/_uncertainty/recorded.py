@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._linalg import Array, frozen
+from .._base.linalg import Array, frozen
+from .._logs.runs import AXES, LAYOUT_ADVICE, describe, read_runs, stack_steps
 from .._problem.layout import Layout
 from .factor import Factor
 from .nominal import Centre, Nominal, WhiteNoise, _brief
-from .runs import AXES, LAYOUT_ADVICE, describe, read_runs, stack_steps
 from .samples import Samples
 
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._checks import as_array, as_vector
-from .._limits import check_memory
-from .._linalg import Array
+from .._base.checks import as_array, as_vector
+from .._base.limits import check_memory
+from .._base.linalg import Array
 from .._problem.layout import Layout, make_scale
 from .._problem.plant import Channels, make_plant
 

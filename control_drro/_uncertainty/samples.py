@@ -6,14 +6,14 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_array, as_count
-from .._linalg import Array, frozen
+from .._base.checks import as_array, as_count
+from .._base.linalg import Array, frozen
+from .._logs.runs import AXES, LAYOUT_ADVICE, describe, read_runs, read_starts, stack_steps
 from .._problem.layout import Layout
 from .._problem.plant import Channels
 from .factor import Factor
 from .nominal import Centre, Nominal
 from .reduction import entry_scale, reduce_points
-from .runs import AXES, LAYOUT_ADVICE, describe, read_runs, read_starts, stack_steps
 
 
 class Samples(Nominal):

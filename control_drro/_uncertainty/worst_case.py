@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._linalg import Array, gram_spectrum, squared_norm
+from .._base.linalg import Array, gram_spectrum, squared_norm
 
 
 def secular_root(

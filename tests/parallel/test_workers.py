@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import threadpoolctl
 
-from control_drro._parallel import Workers
+from control_drro._base.parallel import Workers
 
 
 def blas_threads(pools):

@@ -11,11 +11,11 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 import control_drro as drro
-from control_drro._solvers import consensus
-from control_drro._solvers.anderson import Anderson
-from control_drro._solvers.consensus_metric import pack, unpack
-from control_drro._solvers.consensus_worker import project
-from control_drro._solvers.eliminated import EliminatedLMIs
+from control_drro._finite.solvers.consensus import method as consensus
+from control_drro._finite.solvers.consensus.anderson import Anderson
+from control_drro._finite.solvers.consensus.metric import pack, unpack
+from control_drro._finite.solvers.consensus.worker import project
+from control_drro._finite.solvers.elimination.eliminated import EliminatedLMIs
 from tests.literal import Literal
 from tests.plants import REFERENCE, boeing_747, mass_spring, pendulum, random_plant
 from tests.proof import assert_value, newton

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import control_drro as drro
-from control_drro._certificate import certify
-from control_drro._problem.lift import make_lift
+from control_drro._base.progress import Progress
+from control_drro._finite.certify import certify
+from control_drro._finite.lift import make_lift
+from control_drro._finite.solvers.base import Options
+from control_drro._finite.solvers.newton import gain_newton, interior_point
+from control_drro._finite.solvers.newton.barrier import Gradient, NewtonSystem, Point
+from control_drro._finite.solvers.newton.lmi_algebra import KroneckerSum, common_bound, longest_step
 from control_drro._problem.problem import make_problem
-from control_drro._progress import Progress
-from control_drro._solvers import gain_newton, interior_point
-from control_drro._solvers.barrier import Gradient, NewtonSystem, Point
-from control_drro._solvers.base import Options
-from control_drro._solvers.lmi_algebra import KroneckerSum, common_bound, longest_step
 from control_drro._uncertainty.nominal import make_centre
 from tests.literal import Literal
 from tests.plants import boeing_747, mass_spring, pendulum, random_plant

@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 from scipy.linalg import null_space
 
-from control_drro._solvers.projection import solve_projection, solve_triangular_projection
+from control_drro._finite.solvers.elimination.projection import (
+    solve_projection,
+    solve_triangular_projection,
+)
 
 SEEDS = range(60)
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from control_drro._problem.normal_form import NormalForm
-from control_drro._solvers.rebuild import make_feasible, rebuild_gain
+from control_drro._finite.normal_form import NormalForm
+from control_drro._finite.solvers.elimination.rebuild import make_feasible, rebuild_gain
 
 
 def random_form(rng, radius=1.0):

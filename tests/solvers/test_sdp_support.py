@@ -17,7 +17,8 @@ from control_drro import (
     evaluate,
     worst_case_expectation,
 )
-from control_drro._solvers import picos_driver, support_lmis
+from control_drro._base import picos_driver
+from control_drro._uncertainty import support_lmis
 from tests.literal import Literal
 from tests.plants import mass_spring, pendulum, random_plant
 

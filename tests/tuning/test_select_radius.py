@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import control_drro as drro
-from control_drro._tuning import cross_validation, sweep
-from control_drro._tuning.folds import make_folds
+from control_drro._design import cross_validation, sweep
+from control_drro._design.folds import make_folds
 from tests.literal import Literal
 
 pytestmark = pytest.mark.filterwarnings("ignore:the best radius")

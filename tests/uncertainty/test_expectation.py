@@ -15,7 +15,7 @@ from control_drro import (
     WhiteNoise,
     worst_case_expectation,
 )
-from control_drro._solvers import picos_driver
+from control_drro._base import picos_driver
 from control_drro._uncertainty.bounded import bounded_worst_case, make_support
 from tests.literal import worst_mean
 

@@ -1,0 +1,1 @@
+"""Argument checks, size limits, errors, dense algebra, executors, progress, figures and PICOS."""

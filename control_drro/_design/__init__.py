@@ -1,0 +1,1 @@
+"""The public calls that design: synthesis, and choosing a radius."""

@@ -1,0 +1,280 @@
+"""The three synthesis functions."""
+
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+
+import control as ct
+from numpy.typing import ArrayLike
+
+from .._control.controller import PurifiedOutputController
+from .._finite.solve import design
+from .._problem.plant import Channels
+from .._problem.problem import make_problem
+from .._uncertainty.ellipsoid import Ellipsoid
+from .._uncertainty.nominal import Moments, Nominal
+
+
+def drro_synthesize(
+    sys: ct.StateSpace | Sequence[ct.StateSpace],
+    Q: ArrayLike,
+    R: ArrayLike,
+    horizon: int,
+    radius: float,
+    nominal: Nominal | None = None,
+    *,
+    terminal_weight: ArrayLike | None = None,
+    cross_weight: ArrayLike | None = None,
+    control_indices: Channels = None,
+    disturbance_indices: Channels = None,
+    scale: Mapping[str, ArrayLike] | None = None,
+    support: Ellipsoid | None = None,
+    criterion: str = "regret",
+    method: str = "auto",
+    solver: str = "cvxopt",
+    tol: float = 1e-6,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    name: str | None = None,
+) -> PurifiedOutputController:
+    """Design the controller with the least worst-case expected regret.
+
+    The plant and the cost, over the steps ``t = 0 .. T-1``, are::
+
+        x[t+1] = A x[t] + B u[t] + w[t],   y[t] = C x[t] + D u[t] + v[t]
+        cost = sum_t (x[t]' Q x[t] + u[t]' R u[t]) + x[T]' Q_T x[T]
+
+    Regret is the cost less that of the best input chosen with ``x[0]`` and all of ``w`` known
+    beforehand. The worst case is over every distribution of
+    ``xi = col(x[0], w[0] .. w[T-1], v[0] .. v[T-1])`` within `radius` of `nominal`.
+
+    Parameters
+    ----------
+    sys : StateSpace or sequence of StateSpace
+        The discrete-time plant, or `horizon` of them for a time-varying plant.
+    Q, R : float or array_like
+        The weights on states (positive semidefinite) and on controls (positive definite): a
+        scalar, a diagonal, a matrix, one matrix a step (``(T+1, nx, nx)``, ``(T, nu, nu)``), or
+        one matrix on the stacked signal, which may couple steps.
+    horizon : int
+        The number of steps, T.
+    radius : float
+        The 2-Wasserstein distance itself, not its square. 0 gives the nominal design.
+    nominal : Moments, WhiteNoise, Samples or RecordedNoise, optional
+        The ball's centre. Unless given, zero mean and identity covariance in units of `scale`.
+    terminal_weight : float or array_like, optional
+        ``Q_T``; `Q` unless given. An error beside a `Q` that already covers step T.
+    cross_weight : array_like, optional
+        ``N``, ``(nx, nu)`` or one a step: adds ``2 x[t]' N u[t]`` to each step's cost.
+    control_indices, disturbance_indices : int, slice or list of int or str, optional
+        Which inputs of `sys` are ``u`` and which are ``w``. A count means the first controls or
+        the last disturbances. With one given, the other inputs are the other kind; with both, any
+        left over are held at 0. Where no input is a disturbance, ``w`` adds to every state.
+    scale : dict, optional
+        ``{"x0": .., "w": .., "v": ..}``, scalars or one value a signal, 1 where left out. Moving
+        an entry by its scale costs one unit of distance. 0 marks an entry as known exactly, and
+        its nominal variance must then be 0. `nominal` and `support` stay in the user's units.
+    support : Ellipsoid, optional
+        A set that holds all of ``xi``. It needs `Samples` as the nominal, all inside it, and the
+        SDP has one LMI a sample: see `Samples.reduce`.
+    criterion : {"regret", "cost"}, optional
+        The quantity whose worst-case mean is minimised.
+    method : {"auto", "newton", "sdp", "sdp-full", "sdp-eliminated", "consensus"}, optional
+        ``"auto"`` takes ``"sdp"`` where that needs about a second or less, or where there is a
+        `support`, and else ``"newton"``, which is the fastest at every size.
+    solver : str, optional
+        The PICOS solver for the SDP methods.
+    tol : float, optional
+        The relative gap that the certificate must show.
+    executor : concurrent.futures.Executor, optional
+        Where ``method="consensus"`` runs its workers. The other methods do not use it.
+    progress : bool, optional
+        Whether to show a progress bar. Unless given, it appears on a terminal or in a notebook
+        after a few seconds.
+    name : str, optional
+        The controller's system name.
+
+    Returns
+    -------
+    PurifiedOutputController
+        The controller, whose ``certificate.gap`` is at most `tol`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, or a problem too large for the method.
+    SynthesisError
+        If the gap cannot be shown, or round-off would wreck the controller.
+
+    See Also
+    --------
+    lqg_synthesize, hinf_synthesize, select_radius
+
+    Examples
+    --------
+    >>> sys = ct.ss([[1, 0.01], [-0.5, 1]], [[0], [0.5]], [[0, 1]], 0, dt=0.01)
+    >>> ctrl = drro_synthesize(sys, Q=1, R=1, horizon=50, radius=10)
+    >>> round(ctrl.certificate.value), ctrl.certificate.gap <= 1e-6
+    (10095, True)
+    """
+    started = time.perf_counter()
+    problem = make_problem(
+        sys,
+        Q,
+        R,
+        horizon,
+        terminal_weight=terminal_weight,
+        cross_weight=cross_weight,
+        control_indices=control_indices,
+        disturbance_indices=disturbance_indices,
+        scale=scale,
+        criterion=criterion,
+    )
+    return design(
+        problem,
+        radius,
+        nominal,
+        support=support,
+        method=method,
+        solver=solver,
+        tol=tol,
+        executor=executor,
+        progress=progress,
+        name=name,
+        started=started,
+    )
+
+
+def lqg_synthesize(
+    sys: ct.StateSpace | Sequence[ct.StateSpace],
+    Q: ArrayLike,
+    R: ArrayLike,
+    horizon: int,
+    nominal: Nominal | None = None,
+    *,
+    terminal_weight: ArrayLike | None = None,
+    cross_weight: ArrayLike | None = None,
+    control_indices: Channels = None,
+    disturbance_indices: Channels = None,
+    scale: Mapping[str, ArrayLike] | None = None,
+    method: str = "auto",
+    solver: str = "cvxopt",
+    tol: float = 1e-6,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    name: str | None = None,
+) -> PurifiedOutputController:
+    """Design the finite-horizon LQG controller: the least expected cost under `nominal`.
+
+    The noise may be coloured and biased. Like every controller here, it sees ``y[t]`` before it
+    chooses ``u[t]``. Where a singular covariance leaves a tie, it is the limit of a vanishing
+    ridge on that covariance, in units of `scale`.
+
+    Parameters
+    ----------
+    sys, Q, R, horizon, nominal
+        As in `drro_synthesize`.
+    terminal_weight, cross_weight, control_indices, disturbance_indices, scale : optional
+        As in `drro_synthesize`.
+    method, solver, tol, executor, progress, name : optional
+        As in `drro_synthesize`. The design is a closed form, which no `method` or `solver` changes.
+
+    Returns
+    -------
+    PurifiedOutputController
+        Its certificate's value is the expected cost.
+
+    Examples
+    --------
+    >>> ctrl = lqg_synthesize(ct.ss(0.9, 1, 1, 0, dt=1), Q=1, R=1, horizon=1)
+    >>> round(ctrl.certificate.value, 4)
+    2.6075
+    """
+    return drro_synthesize(
+        sys,
+        Q,
+        R,
+        horizon,
+        0.0,
+        nominal,
+        terminal_weight=terminal_weight,
+        cross_weight=cross_weight,
+        control_indices=control_indices,
+        disturbance_indices=disturbance_indices,
+        scale=scale,
+        criterion="cost",
+        method=method,
+        solver=solver,
+        tol=tol,
+        executor=executor,
+        progress=progress,
+        name=name,
+    )
+
+
+def hinf_synthesize(
+    sys: ct.StateSpace | Sequence[ct.StateSpace],
+    Q: ArrayLike,
+    R: ArrayLike,
+    horizon: int,
+    *,
+    terminal_weight: ArrayLike | None = None,
+    cross_weight: ArrayLike | None = None,
+    control_indices: Channels = None,
+    disturbance_indices: Channels = None,
+    scale: Mapping[str, ArrayLike] | None = None,
+    criterion: str = "cost",
+    method: str = "auto",
+    solver: str = "cvxopt",
+    tol: float = 1e-6,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    name: str | None = None,
+) -> PurifiedOutputController:
+    """Design the finite-horizon H-infinity controller: the least peak over ``|xi| <= 1``.
+
+    The norm of ``xi`` is in units of `scale`. This is the robust design for a ball of radius 1
+    around ``xi = 0``.
+
+    Parameters
+    ----------
+    sys, Q, R, horizon
+        As in `drro_synthesize`.
+    terminal_weight, cross_weight, control_indices, disturbance_indices, scale : optional
+        As in `drro_synthesize`.
+    criterion : {"cost", "regret"}, optional
+        The quantity whose peak is minimised. ``"regret"`` gives the minimax-regret controller.
+    method, solver, tol, executor, progress, name : optional
+        As in `drro_synthesize`.
+
+    Returns
+    -------
+    PurifiedOutputController
+        Its certificate's value is that peak: the square of the loop's gain.
+
+    Examples
+    --------
+    >>> ctrl = hinf_synthesize(ct.ss(0.9, 1, 1, 0, dt=1), Q=1, R=1, horizon=20)
+    >>> round(ctrl.certificate.value**0.5, 2)
+    1.65
+    """
+    return drro_synthesize(
+        sys,
+        Q,
+        R,
+        horizon,
+        1.0,
+        Moments(0, 0),
+        terminal_weight=terminal_weight,
+        cross_weight=cross_weight,
+        control_indices=control_indices,
+        disturbance_indices=disturbance_indices,
+        scale=scale,
+        criterion=criterion,
+        method=method,
+        solver=solver,
+        tol=tol,
+        executor=executor,
+        progress=progress,
+        name=name,
+    )

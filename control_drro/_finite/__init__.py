@@ -1,0 +1,1 @@
+"""The finite horizon: lift, solve, certify and realise; and the figures of any loop."""

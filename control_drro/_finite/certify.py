@@ -1,0 +1,76 @@
+"""The certificate: two bounds on the optimum, computed without trusting any solver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.linalg import squared_norm
+from .._uncertainty.worst_case import worst_case
+from .certify_support import bounded_lower_bound
+from .normal_form import NormalForm
+from .solvers.base import Adversary, Candidate
+from .solvers.best_response import best_response, least_value
+from .solvers.sdp.support import Moves, worst_case_of
+
+# The share of the squared radius that the adversary spends on white noise. It makes the bound
+# insensitive to round-off in a singular covariance, and lowers it by at most this fraction.
+_RIDGE = 1e-3  # of the tolerance
+_ZERO = 1e-26  # a value this small, against the data's own size, is round-off
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """A controller's value and a lower bound on the optimum, in the normal form's units."""
+
+    upper: float
+    lower: float
+    zero: float = 0.0  # the round-off in both
+
+    @property
+    def gap(self) -> float:
+        """The relative gap."""
+        return 0.0 if self.upper <= self.zero else max(1 - self.lower / self.upper, 0.0)
+
+
+def certify(form: NormalForm, candidate: Candidate, tol: float) -> Bounds:
+    """Bound the optimum from above by a candidate's gain, and from below by its adversary."""
+    if form.support is not None:
+        upper = worst_case_of(form, candidate.gain, candidate.offset).value
+        moves = candidate.adversary
+        lower = bounded_lower_bound(form, moves, _RIDGE * tol) if isinstance(moves, Moves) else 0.0
+        return Bounds(upper, lower)
+    response = form.response(candidate.gain * form.mask)
+    mean = np.concatenate([form.fixed_mean, candidate.offset])
+    worst = worst_case(response, response @ form.factor, mean, form.radius)
+    bounds = Bounds(worst.value, 0.0, _ZERO * squared_norm(response))
+    if form.radius == 0:
+        least = best_response(form, form.factor)[1] + form.mean_cost(0.0)
+        return Bounds(worst.value, least, bounds.zero)
+    if candidate.adversary is not None:
+        bounds = Bounds(worst.value, lower_bound(form, candidate.adversary, tol), bounds.zero)
+    if bounds.gap > tol:
+        own = Adversary(response.T @ worst.pull, response.T @ worst.leftover[:, None])
+        bounds = Bounds(worst.value, max(bounds.lower, lower_bound(form, own, tol)), bounds.zero)
+    return bounds
+
+
+def lower_bound(form: NormalForm, adversary: Adversary, tol: float) -> float:
+    """The least expected value of any controller against an adversary, pulled into the ball."""
+    shift, spread = adversary.shift, adversary.spread
+    used = squared_norm(shift) + squared_norm(spread)
+    if not np.isfinite(used):
+        return 0.0
+    # Play the adversary with probability `share`, and else the nominal with added white noise.
+    # Unlike shrinking its moves, mixing keeps whatever the adversary hides from the sensors hidden.
+    ridge, size = _RIDGE * tol, len(shift)
+    budget = (1 - ridge) * form.radius**2
+    share = min(1 - ridge, budget / used if used else 1.0)
+    factor = np.hstack(
+        [
+            form.factor + share * shift,
+            np.sqrt(share * (1 - share)) * shift,
+            np.sqrt(share) * spread,
+            form.radius * np.sqrt(ridge / size) * np.eye(size),
+        ]
+    )
+    return least_value(form, factor) + form.mean_cost(np.sqrt(max(budget - share * used, 0.0)))

@@ -1,0 +1,90 @@
+"""What controllers are measured against: one plant, one cost and one ball."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import as_radius
+from .._base.limits import check_memory
+from .._base.linalg import Array
+from .._control.law import Law, run_loop
+from .._problem.problem import Problem
+from .._uncertainty.bounded import Support, make_support
+from .._uncertainty.nominal import Centre, make_centre
+from .._uncertainty.samples import Samples
+from .regulator import Regulator, make_regulator
+
+_BATCH = 2**21  # the numbers in one batch of simulated runs
+_MAX_RADIUS = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """The work that all the controllers of a comparison share.
+
+    For any input, ``regret = |z|^2`` and ``cost = |z|^2 + |N d|^2``: see `Regulator`.
+    """
+
+    problem: Problem
+    regulator: Regulator
+    centre: Centre
+    samples: Samples | None  # the nominal, if it is discrete
+    radius: float
+    support: Support | None
+
+    def regret_signal(self, law: Law, xi: Array, *, linear: bool = False) -> Array:
+        """``z`` for each column of `xi`; with `linear`, without the law's constant terms.
+
+        Running the closed loop never forms the plant's open-loop response, which may be huge.
+        """
+        plant, regulator = self.problem.plant, self.regulator
+        T, width = plant.horizon, max(_BATCH // len(xi), 256)
+        z = np.empty((T * plant.nu, xi.shape[1]))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for first in range(0, xi.shape[1], width):
+                batch = xi[:, first : first + width]
+                affine = np.full(batch.shape[1], float(not linear))
+                steps = run_loop(plant, law, *plant.layout.split(batch), affine)
+                excess = [
+                    u + L @ x for L, (x, _, u) in zip(regulator.feedback, steps, strict=False)
+                ]
+                foreseen = regulator.preview @ batch[: plant.layout.driving]
+                z[:, first : first + width] = regulator.root @ np.vstack(excess) + foreseen
+        return z
+
+    def clairvoyant_signal(self, xi: Array) -> Array:
+        """``N d`` for each column of `xi`."""
+        return self.regulator.clairvoyant @ xi[: self.problem.plant.layout.driving]
+
+
+def make_scenario(
+    problem: Problem, radius: Any, nominal: Any, support: Any, controllers: int
+) -> Scenario:
+    """Check the ball and the size of the work, and run the backward sweep."""
+    plant, radius = problem.plant, usable_radius(radius, "radius")
+    centre = make_centre(nominal, plant.layout, problem.scale)
+    entries, inputs = plant.layout.size, plant.horizon * plant.nu
+    rows = plant.layout.driving + inputs
+    check_memory(
+        entries * (2.0 * entries + controllers * inputs)
+        + 3.0 * rows * (rows + centre.factor.width),
+        f"an evaluation with horizon {plant.horizon:,}",
+        "Use a shorter horizon, a longer sample time or fewer signals",
+    )
+    if support is not None:
+        support = make_support(support, nominal, problem.scale, str(plant.layout))
+    with np.errstate(all="ignore"):
+        regulator = make_regulator(plant, problem.weights, clairvoyant=True)
+    samples = nominal if isinstance(nominal, Samples) else None
+    return Scenario(problem, regulator, centre, samples, radius, support)
+
+
+def usable_radius(value: Any, name: str) -> float:
+    """A radius whose square neither overflows nor underflows."""
+    radius = as_radius(value, name)
+    if radius > _MAX_RADIUS:
+        raise ValueError(
+            f"{name} must be at most {_MAX_RADIUS:g}, lest the figures overflow, got {radius:g}"
+        )
+    return radius if radius > 1 / _MAX_RADIUS else 0.0

@@ -1,0 +1,247 @@
+"""A primal-dual Newton method on the eliminated LMIs, for a nominal of low rank.
+
+It minimises ``gamma r^2 + tr X`` over ``X >= F_i(gamma)``. With ``k`` the nominal's rank, each
+step factors a matrix of order ``k (k + 1) / 2``, whatever the horizon. So the ill-conditioning
+that few samples cause, which defeats conjugate gradients, costs it nothing.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from ...._base.errors import SolverFailure
+from ...._base.linalg import Array
+from ...._uncertainty.worst_case import secular_root
+from ...normal_form import NormalForm
+from ..base import Candidate, Options
+from ..elimination.completion import central_gain
+from ..elimination.eliminated import EliminatedLMIs, adversary, balanced, mean_term
+from .lmi_algebra import KroneckerSum, common_bound, inverses, longest_step, symmetric
+
+_MAX_STEPS, _SHORT_CUT = 80, 20
+_ACCURATE = 0.8  # of the tolerance: the gap at which a point is worth certifying
+_SORTED = 0.5  # the gap at which the multipliers show which LMIs are slack
+_SLACK = 0.03  # and the weight below which they are
+_ROUGH = 1e-4  # the gap down to which single precision gives as good a step
+
+
+@dataclass(frozen=True, eq=False)
+class _Variables:
+    """An iterate, or a change of one."""
+
+    excess: float  # gamma less its floor
+    X: Array  # (k, k)
+    D: Array  # (T + 1, k, k): the slacks, which tend to X - F_i(gamma)
+    Pi: Array  # (T + 1, k, k): their multipliers
+    price: float  # the multiplier of excess >= 0
+
+
+def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
+    """Yield a candidate whenever the estimated gap meets the tolerance, and the last point."""
+    lmis = EliminatedLMIs.of(form, options.progress)
+    if not form.factor.size:
+        # Without a nominal there is no X, and the least gamma is the floor, or the mean's price.
+        gamma, nothing = lmis.floor * (1 + options.tol / 2), np.zeros((0, 0))
+        poles, _, mean = form.mean_spectrum
+        gamma += secular_root(gamma - poles, poles * mean**2, form.radius)
+        gain = central_gain(form, gamma, nothing)
+        yield Candidate(gain, form.offset(gain, gamma), adversary(form, lmis, lmis.seen), 0)
+        return
+    equations = KroneckerSum(form.factor.shape[1])
+    path = _path(form, lmis, equations, _start(form, lmis), options)
+    may_shed, trouble = True, "it ran out of steps"
+    try:
+        for steps, system in enumerate(islice(path, _MAX_STEPS + 1)):
+            now = system.now
+            if may_shed and steps and system.gap <= _SORTED:
+                # Late LMIs tend to be slack, since hiding the nominal for long takes much distance.
+                # Finish without them; should the certificate then fail, go on from here with all.
+                count = _needed(form, now.Pi, system.slopes)
+                if count <= 0.85 * len(now.Pi):
+                    may_shed = False
+                    if end := _short_cut(form, lmis.take(slice(count)), equations, now, options):
+                        yield _candidate(form, lmis, end[0], steps + end[1], options.tol)
+            if system.gap <= _ACCURATE * options.tol:
+                yield _candidate(form, lmis, now, steps, options.tol)
+            if system.gap <= 1e-4 * options.tol:
+                raise SolverFailure("round-off limits the accuracy")
+    except np.linalg.LinAlgError as error:
+        trouble = str(error)
+    yield _candidate(form, lmis, now, steps, options.tol)
+    raise SolverFailure(trouble)
+
+
+def _path(
+    form: NormalForm,
+    lmis: EliminatedLMIs,
+    equations: KroneckerSum,
+    now: _Variables,
+    options: Options,
+) -> Iterator["_NewtonSystem"]:
+    """The system at each iterate from `now` on, until round-off raises ``LinAlgError``."""
+    length = 0.7
+    while True:
+        system = _NewtonSystem(form, lmis, now)
+        options.progress.advance(system.gap)
+        yield system
+        system.factor(equations)
+        # Mehrotra's scheme, but centring by the last step's length, which is free to know.
+        centring = min(max(0.4 * (1 - length), 0.02), 0.5)
+        now, length = _advance(now, system.step(centring, system.step()))
+
+
+def _short_cut(
+    form: NormalForm,
+    kept: EliminatedLMIs,
+    equations: KroneckerSum,
+    now: _Variables,
+    options: Options,
+) -> tuple[_Variables, int] | None:
+    """An accurate point for the leading LMIs alone and the steps to it, if those are few."""
+    count = len(kept.poles)
+    start = replace(now, D=now.D[:count], Pi=symmetric(balanced(now.Pi[:count])))
+    path = _path(form, kept, equations, start, options)
+    with suppress(np.linalg.LinAlgError):
+        for steps, system in enumerate(islice(path, _SHORT_CUT)):
+            if system.gap <= _ACCURATE * options.tol:
+                return system.now, steps
+    return None
+
+
+def _needed(form: NormalForm, multipliers: Array, slopes: Array) -> int:
+    """How many of the leading LMIs may be active, with two to spare."""
+    weights = np.maximum(
+        np.linalg.norm(multipliers, axis=(1, 2)), _distances(form, multipliers, slopes)
+    )
+    return 3 + int(np.flatnonzero(weights > _SLACK).max(initial=0))
+
+
+def _distances(form: NormalForm, multipliers: Array, slopes: Array) -> Array:
+    """The share of the squared radius that each LMI's multiplier spends."""
+    return -np.einsum("ijk,ijk->i", multipliers, slopes) / form.radius**2
+
+
+def _start(form: NormalForm, lmis: EliminatedLMIs) -> _Variables:
+    """A strictly feasible point with multipliers that are about centred."""
+    count, _, rank = lmis.reach.shape
+    weights = lmis.poles * np.einsum("ijk,ijk->ij", lmis.reach, lmis.reach)
+    worst = weights.sum(axis=1).argmax()
+    excess = secular_root(lmis.floor - lmis.poles[worst], weights[worst], form.radius)
+    excess = max(2 * excess, 0.05 * lmis.floor)
+    gamma = lmis.floor + excess
+    F = lmis.bounds(gamma)
+    X = common_bound(F)
+    X += 0.07 * (np.trace(X) + gamma * form.radius**2) / rank * np.eye(rank)
+    D = X - F
+    Pi = symmetric(balanced(inverses(D)))
+    unspent = form.radius**2 + mean_term(form, gamma)[1] + np.sum(Pi * lmis.slopes(gamma))
+    price = max(float(np.sum(Pi * D)) / (count * rank * excess), unspent)
+    return _Variables(excess, X, D, Pi, price)
+
+
+class _NewtonSystem:
+    """The optimality conditions at an iterate, linearised in the manner of HKM."""
+
+    def __init__(self, form: NormalForm, lmis: EliminatedLMIs, now: _Variables) -> None:
+        self.now, gamma = now, lmis.floor + now.excess
+        mean_value, mean_slope, mean_curvature = mean_term(form, gamma)
+        self.slopes = lmis.slopes(gamma)
+        self.residual = now.X - lmis.bounds(gamma) - now.D
+        self.objective_slope = form.radius**2 + mean_slope
+        slackness = _inner(now.Pi, now.D) + now.price * now.excess
+        self.mu = slackness / (now.D.shape[0] * now.D.shape[1] + 1)
+        value = gamma * form.radius**2 + np.trace(now.X) + mean_value
+        self.gap = float(slackness + len(now.X) * np.abs(self.residual).max()) / abs(value)
+
+        inverse = 1 / (lmis.floor - lmis.poles + now.excess)
+        pushes = lmis.energies(now.Pi) * lmis.poles * inverse**2
+        self.curvature = 2 * float(np.sum(pushes * inverse)) + mean_curvature
+        # Near a pole Newton's step in gamma overshoots from above and crawls from below. The
+        # distance that the pushes should take, against what they do take, corrects for both.
+        wanted = form.radius**2 - _inner(now.Pi, lmis.seen) - now.price
+        taken = max(float(pushes.sum()) - mean_slope, 1e-300)
+        self.curvature *= min(max(wanted / taken, 0.1), 10.0) ** 0.5
+
+    def factor(self, equations: KroneckerSum) -> None:
+        """Factor the equations for ``X``, and eliminate it from the one for ``gamma``."""
+        now = self.now
+        self.equations, self.inverse = equations, inverses(now.D)
+        equations.factor(now.Pi, self.inverse, rough=self.gap > _ROUGH)
+        coupling = now.Pi @ self.slopes @ self.inverse
+        self.border = symmetric(coupling.sum(axis=0))
+        self.response = equations.solve(self.border)
+        explained = _inner(coupling, self.slopes) - _inner(self.border, self.response)
+        self.pivot = self.curvature + now.price / now.excess + max(explained, 0.0)
+        self.drift = -(now.Pi @ self.residual)
+
+    def step(self, centring: float = 0.0, predictor: _Variables | None = None) -> _Variables:
+        """The step towards ``Pi D = 0``, or after such a `predictor`, ``centring * mu * I``."""
+        now, target, identity = self.now, centring * self.mu, np.eye(len(self.now.X))
+        aim, scalar_aim = self.drift, target
+        if predictor is not None:
+            aim = aim - predictor.Pi @ predictor.D
+            aim += target * identity
+            scalar_aim -= predictor.price * predictor.excess
+        aim = aim @ self.inverse
+        X = self.equations.solve(symmetric(aim.sum(axis=0)) - identity)
+        slope = self.objective_slope + _inner(aim, self.slopes) - scalar_aim / now.excess
+        excess = (_inner(self.border, X) - slope) / self.pivot
+        X += excess * self.response
+        D = -excess * self.slopes
+        D += X
+        aim -= now.Pi @ D @ self.inverse
+        Pi = symmetric(aim)
+        Pi -= now.Pi
+        D += self.residual
+        price = (scalar_aim - now.price * excess) / now.excess - now.price
+        return _Variables(excess, X, D, Pi, price)
+
+
+def _advance(now: _Variables, change: _Variables) -> tuple[_Variables, float]:
+    """Go most of the way to the boundary, and return the shorter of the two step lengths."""
+    primal = longest_step(now.D, change.D, _scalar_step(now.excess, change.excess))
+    dual = longest_step(now.Pi, change.Pi, _scalar_step(now.price, change.price))
+    fraction = 0.85 + 0.14 * min(primal, dual, 1.0)
+    primal, dual = min(fraction * primal, 1.0), min(fraction * dual, 1.0)
+    # F is linearised in gamma, which is fair only within a modest factor of its excess.
+    ratio = primal * change.excess / now.excess
+    if not -0.9 <= ratio <= 9:
+        primal *= (9 if ratio > 0 else -0.9) / ratio
+    moved = _Variables(
+        now.excess + primal * change.excess,
+        now.X + primal * change.X,
+        now.D + primal * change.D,
+        now.Pi + dual * change.Pi,
+        now.price + dual * change.price,
+    )
+    return moved, min(primal, dual)
+
+
+def _scalar_step(value: float, change: float) -> float:
+    """The step that takes a positive number to 0, or one that is safely beyond 1."""
+    return value / max(-change, value / 1.2)
+
+
+def _inner(first: Array, second: Array) -> float:
+    return float(np.einsum("i,i->", first.ravel(), second.ravel()))
+
+
+def _candidate(
+    form: NormalForm, lmis: EliminatedLMIs, now: _Variables, steps: int, tol: float
+) -> Candidate:
+    """The gain that an iterate promises, once it is made strictly feasible."""
+    gamma, rank = lmis.floor + now.excess, len(now.X)
+    kept = lmis.take(slice(len(now.D)))
+    violation = np.linalg.norm(now.X - kept.bounds(gamma) - now.D, axis=(1, 2)).max()
+    margin = 0.02 * tol * (gamma * form.radius**2 + np.trace(now.X)) / rank
+    gain = central_gain(form, gamma * (1 + 0.02 * tol), now.X + (violation + margin) * np.eye(rank))
+    # Multipliers that carry neither probability nor distance belong to slack LMIs: skip them.
+    distances = _distances(form, now.Pi, kept.slopes(gamma))
+    active = np.maximum(np.trace(now.Pi, axis1=1, axis2=2), distances) > 0.01 * np.sqrt(tol)
+    multipliers = np.zeros_like(lmis.seen)
+    multipliers[: len(active)][active] = now.Pi[active]
+    worst = adversary(form, lmis, multipliers)
+    return Candidate(gain, form.offset(gain, gamma), worst, steps)

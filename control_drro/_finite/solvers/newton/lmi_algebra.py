@@ -1,0 +1,102 @@
+"""Linear algebra on a stack of small LMIs, for the interior-point method.
+
+All the large products and factorisations here go to SciPy's BLAS, and none to NumPy's, so that
+only one thread pool is awake.
+"""
+
+import numpy as np
+from scipy.linalg import blas, eigh, lapack
+
+from ...._base.linalg import Array
+
+
+def symmetric(stack: Array) -> Array:
+    """The symmetric part of each matrix."""
+    total = stack + stack.mT
+    total *= 0.5
+    return total
+
+
+def inverses(stack: Array) -> Array:
+    """The inverse of each positive definite matrix."""
+    roots = np.linalg.cholesky(stack)
+    for root in roots:
+        lapack.dtrtri(root.T, overwrite_c=True)
+    return roots.mT @ roots
+
+
+def common_bound(stack: Array) -> Array:
+    """A semidefinite matrix above all in the stack, raised greedily to cover one after another."""
+    bound = np.zeros(stack.shape[1:])
+    for matrix in stack:
+        if lapack.dpotrf((bound - matrix).T, clean=False, overwrite_a=True)[1]:
+            values, vectors = eigh(matrix - bound, subset_by_value=(0, np.inf), check_finite=False)
+            bound += (vectors * values) @ vectors.T
+    return symmetric(bound)
+
+
+def longest_step(stack: Array, change: Array, limit: float) -> float:
+    """The largest step, up to `limit`, for which ``stack + step * change`` stays definite."""
+    step = limit
+    for matrix, move in zip(stack, change, strict=True):
+        # A factorisation is much cheaper than eigenvalues, and few matrices shorten the step.
+        if lapack.dpotrf((matrix + step * move).T, clean=False, overwrite_a=True)[1]:
+            values, _, failed = lapack.dsygv(move.T, matrix.T, jobz="N")
+            if failed:
+                raise np.linalg.LinAlgError("an iterate left the semidefinite cone")
+            step = min(step, -1 / min(values[0], -1e-300))
+    return step
+
+
+class KroneckerSum:
+    """Solves ``sum_i symmetric(left[i] @ X @ right[i]) = C`` for a symmetric ``X``."""
+
+    def __init__(self, size: int) -> None:
+        self._upper = np.triu_indices(size)
+        count = len(self._upper[0])
+        self._position = np.empty((size, size), dtype=np.intp)
+        self._position[self._upper] = self._position.T[self._upper] = np.arange(count)
+        self._doubling = 2 + 2 * np.eye(size)
+        self._trailing = [
+            np.ravel_multi_index(np.triu_indices(n), (n, n)) for n in range(size, 0, -1)
+        ]
+        self._matrix = np.zeros((count, count), dtype=np.float32)
+
+    def factor(self, left: Array, right: Array, *, rough: bool = False) -> None:
+        """Form and factor the equation's matrix, which acts on the upper triangle of ``X``.
+
+        If `rough`, try single precision first, which takes half the time.
+        """
+        left, right = left[:, *self._upper].T, right[:, *self._upper].T
+        attempts = [(np.float32, 0.0), (np.float64, 0.0), (np.float64, 1e-14), (np.float64, 1e-11)]
+        for dtype, ridge in attempts[0 if rough else 1 :]:
+            if self._matrix.dtype != dtype:
+                self._matrix = np.zeros(self._matrix.shape, dtype)
+            self._form(left, right)
+            self._matrix.flat[:: len(self._matrix) + 1] *= 1 + ridge
+            potrf = lapack.get_lapack_funcs("potrf", dtype=dtype)
+            if not potrf(self._matrix.T, lower=True, clean=False, overwrite_a=True)[1]:
+                return
+        raise np.linalg.LinAlgError("the interior-point equations became singular")
+
+    def _form(self, left: Array, right: Array) -> None:
+        # With G[ac, bd] = first[ac] . second[bd], entry [ab, cd] is G[ac, bd] + G[ad, bc].
+        # The factorisation reads one triangle only, where b, c and d are all at least a.
+        first, second = np.empty((2, len(left), 2 * left.shape[1]), self._matrix.dtype)
+        np.concatenate([left, right], axis=1, out=first)
+        np.concatenate([right, left], axis=1, out=second)
+        gemm, start = blas.get_blas_funcs("gemm", dtype=first.dtype), 0
+        for a, trailing in enumerate(self._trailing):
+            width = len(self._trailing) - a
+            G = gemm(1.0, first[start : start + width].T, second[start:].T, trans_a=True).T
+            terms = G.take(self._position[a:, a:] - start, axis=0)
+            terms = (terms + terms.mT).reshape(width, -1)
+            self._matrix[start : start + width, start:] = terms.take(trailing, axis=1)
+            start += width
+
+    def solve(self, C: Array) -> Array:
+        """The solution for one symmetric right-hand side."""
+        trsv = blas.get_blas_funcs("trsv", dtype=self._matrix.dtype)
+        half = trsv(self._matrix.T, C[self._upper], lower=True)
+        packed = trsv(self._matrix.T, half, lower=True, trans=True)
+        return packed[self._position] * self._doubling

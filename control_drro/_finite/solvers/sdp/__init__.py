@@ -1,0 +1,1 @@
+"""The SDPs, through PICOS."""

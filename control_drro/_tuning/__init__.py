@@ -1,1 +1,0 @@
-"""From recorded data to a nominal distribution and a radius."""
