@@ -1,6 +1,6 @@
 """Rounds, traffic and time of method="consensus", and what more workers would give.
 
-    python examples/benchmark_consensus.py [--quick]
+    python -m examples.benchmarks.consensus [--quick]
 
 It needs the [dask] extra, and starts two Dask workers and a pool of two processes on this machine.
 Every process gets one BLAS thread, so a column's workers are its cores.
@@ -15,10 +15,10 @@ from dataclasses import dataclass, is_dataclass
 
 import numpy as np
 from distributed import Client, LocalCluster
-from plants import boeing_747, mass_spring, pendulum
 from threadpoolctl import threadpool_limits
 
 import control_drro as drro
+from examples.plants import boeing_747, mass_spring, pendulum
 
 TOL = 1e-4
 LINK = 10e9 / 8  # bytes a second, between the caller and a cluster

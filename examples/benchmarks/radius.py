@@ -12,9 +12,9 @@ import warnings
 from functools import partial
 
 import numpy as np
-from building import PROBLEM, describe, load_days
 
 import control_drro as drro
+from examples.building import PROBLEM, describe, load_days
 
 
 def seconds(repeats, calls):

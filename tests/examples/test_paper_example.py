@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-SCRIPT = Path(__file__).parents[1] / "examples" / "paper_example.py"
+SCRIPT = Path(__file__).parents[2] / "examples" / "paper_example.py"
 
 
 def test_every_method_reaches_the_same_value(tmp_path):

@@ -1,6 +1,6 @@
 """Solve many seeded random problems, and check each certificate by separate means.
 
-Usage: python examples/random_sweep.py [count] [first seed]
+Usage: python -m examples.benchmarks.random_sweep [count] [first seed]
 
 The check shares nothing with the solver. It runs the controller one step at a time on each entry
 of xi, takes the clairvoyant's cost from a least-squares problem, and finds the worst case by a

@@ -1,6 +1,6 @@
 """Time whole public calls beside every alternative, and write the tables of docs/performance.md.
 
-Usage: python examples/benchmark.py [--docs docs] [--quick] [table ...]
+Usage: python -m examples.benchmarks.speed [--docs docs] [--quick] [table ...]
 
 It needs the benchmark extra and about half an hour on an idle machine. With --docs it
 rewrites that folder's tables and plot; without, it prints them and saves the plot here.
@@ -11,14 +11,14 @@ import re
 from functools import cache, partial
 from pathlib import Path
 
-import alternatives
 import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
-from plants import boeing_747, mass_spring, pendulum
-from stopwatch import measure
 
 import control_drro as drro
+from examples.benchmarks import alternatives
+from examples.benchmarks.stopwatch import measure
+from examples.plants import boeing_747, mass_spring, pendulum
 
 
 def random_plant(nx, nu, ny, growth):

@@ -17,7 +17,7 @@ import control_drro as drro
 from tests.plants import boeing_747
 from tests.proof import assert_close
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def design(executor):
@@ -117,7 +117,7 @@ def test_a_client_closed_in_mid_solve_leaves_the_best_controller(dask_client, he
 def test_the_benchmark_prints_its_three_tables(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    command = [sys.executable, ROOT / "examples" / "benchmark_consensus.py", "--quick"]
+    command = [sys.executable, "-m", "examples.benchmarks.consensus", "--quick"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
     assert run.returncode == 0, run.stderr
     tables = [table.splitlines() for table in run.stdout.strip().split("\n\n")]

@@ -4,7 +4,7 @@ import dataclasses
 
 import pytest
 
-from examples.random_sweep import Case, check, make_case
+from examples.benchmarks.random_sweep import Case, check, make_case
 
 
 @pytest.mark.parametrize("seed", range(40))

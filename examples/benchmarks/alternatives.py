@@ -7,9 +7,10 @@ identity covariance. Each solver returns the gain ``K`` of ``u = K eta``.
 import itertools
 
 import numpy as np
-from paper_literal import lift, solve_full
 from scipy.linalg import lapack
 from scipy.optimize import brentq
+
+from examples.paper_literal import lift, solve_full
 
 
 class Regret:

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="peak memory is read the Unix way")
 def test_quick_benchmark_fills_in_the_page(tmp_path):
     shutil.copy(ROOT / "docs" / "performance.md", tmp_path)
     (tmp_path / "images").mkdir()
-    command = [sys.executable, ROOT / "examples" / "benchmark.py", "--quick", "--docs", tmp_path]
-    printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    command = [sys.executable, "-m", "examples.benchmarks.speed", "--quick", "--docs", tmp_path]
+    printed = subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stdout
     tables = printed.strip().split("\n\n")
     assert len(tables) == 6
     assert all(table in (tmp_path / "performance.md").read_text() for table in tables)

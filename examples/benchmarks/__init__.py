@@ -1,0 +1,1 @@
+"""What measures the package. Run each from the repository root with ``python -m``."""
