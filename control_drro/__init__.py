@@ -21,6 +21,7 @@ from ._design.cross_validation import select_radius
 from ._design.selection import RadiusSelection
 from ._design.synthesis import drro_synthesize, hinf_synthesize, lqg_synthesize
 from ._logs.windows import cut_windows
+from ._uncertainty.colored import ColoredNoise
 from ._uncertainty.ellipsoid import Ellipsoid
 from ._uncertainty.nominal import Moments, WhiteNoise
 from ._uncertainty.recorded import RecordedNoise
@@ -32,6 +33,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Certificate",
+    "ColoredNoise",
     "Comparison",
     "Ellipsoid",
     "Moments",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import control as ct
 import numpy as np
 
+from .._base.extras import extra
 from .._base.linalg import Array
 from .._problem.problem import CRITERIA
 from .comparison_plots import radius_plot
@@ -79,10 +80,7 @@ class Comparison(Mapping[str, Performance]):
             samples, ``test_regret_mean``, ``test_regret_stderr`` and ``test_regret_quantile``;
             then the same for the cost.
         """
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError("to_pandas() needs pandas: pip install pandas") from error
+        pd = extra("pandas", "to_pandas()")
         names = []
         for criterion in CRITERIA:
             names += [f"{kind}_{criterion}" for kind in EXACT]

@@ -146,8 +146,7 @@ def _check(comparison: Any, criterion: Any) -> None:
 
 
 def _default_radii(scenario: Scenario) -> Array:
-    scale = scenario.problem.scale
-    spread = np.linalg.norm(scenario.centre.factor.deviations()[scale > 0] / scale[scale > 0])
+    spread = scenario.centre.spread(scenario.problem.metric)
     # On a support each radius is a search of its own.
     points = 101 if scenario.support is None else 21
     return np.linspace(0, 2 * scenario.radius or float(spread) or 1.0, points)

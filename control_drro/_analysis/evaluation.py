@@ -12,7 +12,7 @@ from .._control.loop import channels_of, make_law
 from .._finite.scenario import make_scenario
 from .._problem.layout import Layout
 from .._problem.plant import Channels
-from .._problem.problem import make_problem
+from .._problem.problem import Problem, make_problem
 from .._uncertainty.nominal import Nominal
 from .._uncertainty.samples import Samples
 from .comparison import Comparison
@@ -90,6 +90,8 @@ def evaluate(
         disturbance_indices=disturbance_indices,
         scale=scale,
     )
+    if not isinstance(problem, Problem):
+        raise ValueError("horizon must be finite")
     law = make_law(problem.plant, ctrl)
     scenario = make_scenario(problem, radius, nominal, support, controllers=1)
     return Performance(scenario, law, None, "ctrl")
@@ -157,6 +159,8 @@ def compare(
         disturbance_indices=disturbance_indices,
         scale=scale,
     )
+    if not isinstance(problem, Problem):
+        raise ValueError("horizon must be finite")
     _check_test(test, problem.plant.layout)
     quantile = as_number(quantile, "quantile")
     if not 0 < quantile <= 1:

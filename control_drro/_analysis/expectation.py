@@ -9,6 +9,7 @@ from .._base import picos_driver
 from .._base.checks import as_array, as_choice, as_number, as_radius, as_vector, symmetrised
 from .._base.limits import check_memory
 from .._base.linalg import Array
+from .._problem.metric import Metric
 from .._uncertainty import sdp_expectation
 from .._uncertainty.bounded import bounded_worst_case, make_support
 from .._uncertainty.ellipsoid import Ellipsoid
@@ -94,7 +95,7 @@ def worst_case_expectation(
         mean += float(np.sum(spread * centre.factor.after(np.eye(len(matrix)))))
     _check_finite(mean)
     if support is not None:
-        region = make_support(support, nominal, np.ones(len(matrix)), _MEANING)
+        region = make_support(support, nominal, Metric(np.ones(len(matrix))), _MEANING)
         if by_sdp:
             return mean + sdp_expectation.bounded_gain(matrix, slope, radius, region, solver)
         return mean + bounded_worst_case(matrix, slope, 0.0, radius, region).gain

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from .._base.checks import as_count
 from .._base.limits import check_memory
 from .._base.linalg import Array
-from .._problem.layout import make_scale
+from .._problem.metric import make_metric
 from .._problem.plant import Channels, make_plant
-from .._uncertainty.nominal import Moments, Nominal, make_centre
+from .._uncertainty.nominal import Nominal, make_centre
 
 
 def sample_noise(
@@ -59,15 +59,15 @@ def sample_noise(
     ((1, 500), (1, 500, 20))
     """
     layout = make_plant(sys, horizon, control_indices, disturbance_indices).layout
-    count, units = as_count(count, "count"), make_scale(scale, layout)
+    count, metric = as_count(count, "count"), make_metric(scale, layout)
     try:
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError) as error:
         raise type(error)(
             f"seed must be a whole number of at least 0, a Generator or None, got {seed!r:.60}"
         ) from error
-    make_centre(nominal, layout, units)  # checks the nominal against the plant and the scale
+    centre = make_centre(nominal, layout, metric)
     check_memory(4.0 * count * layout.size, f"a draw of {count:,} runs", "Draw them in batches")
-    source = Moments(0, units**2) if nominal is None else nominal
-    x0, w, v = layout.split(source._draw(layout, count, rng))
+    xi = centre.draw(count, rng) if nominal is None else nominal._draw(layout, count, rng)
+    x0, w, v = layout.split(xi)
     return x0, np.moveaxis(w, 0, -1), np.moveaxis(v, 0, -1)

@@ -39,7 +39,7 @@ class Performance:
 
     def __init__(self, scenario: Scenario, law: Law, test: Samples | None, name: str) -> None:
         self._scenario, self._test = scenario, test
-        uncertain = scenario.problem.scale > 0
+        uncertain = scenario.problem.metric.uncertain
         rows = scenario.regret_signal(law, np.diag(uncertain), linear=True)
         at_mean = scenario.regret_signal(law, scenario.centre.mean[:, None])[:, 0]
         signals = [rows, at_mean, scenario.regulator.clairvoyant]

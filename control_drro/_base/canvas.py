@@ -5,7 +5,9 @@ from contextlib import contextmanager
 from typing import Any
 
 import control as ct
+import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 
 
 @contextmanager
@@ -16,9 +18,6 @@ def canvas(
 
     `panel` is the size in inches that each of a new figure's axes gets.
     """
-    import matplotlib.pyplot as plt
-    from matplotlib.axes import Axes
-
     with plt.rc_context(ct.rcParams):
         if ax is None:
             size = (panel[0] * columns, panel[1] * rows + 0.6)

@@ -17,6 +17,8 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from functools import lru_cache, partial
 from typing import Any, Self, TypeVar
 
+from .extras import extra
+
 Result = TypeVar("Result")
 
 _POLL = 0.5  # seconds between checks that a Dask client is still open
@@ -181,10 +183,10 @@ class _ProcessLimit:
 def _thread_pools(modules: int) -> Any:
     """The loaded BLAS libraries. Finding them is slow, so it is repeated only after an import."""
     try:
-        from threadpoolctl import ThreadpoolController
+        threadpoolctl = extra("threadpoolctl", "a limit on threads")
     except ImportError:
         return None
-    return ThreadpoolController().select(user_api="blas")
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")
 
 
 def _one_blas_thread() -> AbstractContextManager[Any]:

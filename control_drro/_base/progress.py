@@ -7,6 +7,10 @@ from collections.abc import Hashable
 from types import TracebackType
 from typing import Any, Self
 
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")  # a notebook without widgets gets a text bar
+    from tqdm.auto import tqdm
+
 _DELAY = 3.0  # seconds of work before an unrequested bar appears
 
 
@@ -43,9 +47,6 @@ class Progress:
             return
         note = None if gap is None else f"gap {gap:.1e}"
         if self._bar is None:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # a notebook without widgets gets a text bar
-                from tqdm.auto import tqdm
             self._bar = tqdm(
                 desc=self._title, total=self._total, initial=self._done, unit=" steps", postfix=note
             )

@@ -4,24 +4,22 @@ import time
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import as_array, as_tolerance
-from .._base.limits import check_lift
+from .._base.checks import as_array
 from .._base.linalg import EPS, Array, frozen
 from .._base.parallel import Workers
-from .._base.picos_driver import check_solver
 from .._base.progress import Progress
-from .._finite import solvers as _solvers
-from .._finite.lift import make_lift
-from .._finite.solve import check_executor, check_name, deliver, solve
-from .._finite.solvers.base import Options
+from .._base.settings import take_settings
+from .._finite.design import prepare
+from .._problem.metric import Metric
 from .._problem.plant import Channels
-from .._problem.problem import make_problem
+from .._problem.problem import Problem, make_problem
 from .._uncertainty.nominal import Centre, make_centre
 from .._uncertainty.recorded import RecordedNoise
 from .._uncertainty.samples import Samples
@@ -49,7 +47,8 @@ def select_radius(
     cross_weight: ArrayLike | None = None,
     control_indices: Channels = None,
     disturbance_indices: Channels = None,
-    scale: Mapping[str, ArrayLike] | None = None,
+    scale: Mapping[str, Any] | None = None,
+    reference: Mapping[str, Any] | None = None,
     criterion: str = "regret",
     method: str = "auto",
     solver: str = "cvxopt",
@@ -85,7 +84,7 @@ def select_radius(
     gap : int, optional
         With `contiguous`, how many runs on each side of a held-out block its designs may not
         use. For windows cut with a `stride`, ``(horizon - 1) // stride`` leaves no step shared.
-    terminal_weight, cross_weight, control_indices, disturbance_indices, scale : optional
+    terminal_weight, cross_weight, control_indices, disturbance_indices, scale, reference
         As in `drro_synthesize`.
     criterion : {"regret", "cost"}, optional
         What the designs minimise the worst case of, and what the scores measure.
@@ -125,64 +124,52 @@ def select_radius(
     >>> choice.scores.shape, choice.controller.certificate.gap <= 1e-6
     ((10,), True)
     """
-    problem = make_problem(
-        sys,
-        Q,
-        R,
-        horizon,
-        terminal_weight=terminal_weight,
-        cross_weight=cross_weight,
-        control_indices=control_indices,
-        disturbance_indices=disturbance_indices,
-        scale=scale,
-        criterion=criterion,
-    )
+    return _select(**locals())
+
+
+def _select(
+    *, samples: Any, radii: Any, folds: Any, seed: Any, contiguous: Any, gap: Any, **arguments: Any
+) -> RadiusSelection:
+    progress, settings = arguments["progress"], take_settings(arguments)
+    problem = make_problem(**arguments)
+    if not isinstance(problem, Problem):
+        raise ValueError(
+            "select_radius needs a finite horizon, the length of the runs. For horizon=np.inf, "
+            "fit_noise gives the radius from a log"
+        )
     if not isinstance(samples, Samples | RecordedNoise):
         raise TypeError(
             f"samples must be Samples or RecordedNoise, got {type(samples).__name__}: "
             "cross-validation needs the runs themselves. Wrap a log of disturbances as "
             "RecordedNoise(cut_windows(log, horizon), RN, P0), or stacked samples as Samples(xi)"
         )
-    check_executor(executor)
-    check_name(name)
-    options = Options(
-        as_tolerance(tol), check_solver(solver), executor, Progress(progress, "synthesis")
-    )
-    centre = make_centre(samples, problem.plant.layout, problem.scale)
+    centre = make_centre(samples, problem.plant.layout, problem.metric)
     splits = make_folds(samples.weights, folds, seed, contiguous, gap)
     grid = (
-        _default_radii(centre, problem.scale, samples.weights) if radii is None else _given(radii)
+        _default_radii(centre, problem.metric, samples.weights) if radii is None else _given(radii)
     )
-    size = problem.size(rank=centre.factor.width)
-    for each in ("newton", method):
-        _solvers.choose(each, size, grid[-1])  # refuses what is too large before any work
-    check_lift(size)
-
-    lift = make_lift(problem)
-    fold_scores = _cross_validate(Sweep(lift, samples, grid), splits, executor, progress)
+    prepared = prepare(problem, centre, None, ["newton", settings.method], grid[-1])
+    sweep = Sweep(prepared.lift, samples, grid)
+    fold_scores = _cross_validate(sweep, splits, settings.executor, progress)
     scores = np.array([samples.weights[fold.held_out].sum() for fold in splits]) @ fold_scores
     radius = float(grid[scores.argmin()])
     _warn_at_edge(radius, grid)
 
-    started = time.perf_counter()
-    form = lift.normal_form(centre, radius)
-    with options.progress:
-        solution = solve(form, _solvers.choose(method, size, radius), options)
-    controller = deliver(lift, centre, form, solution, radius, options.tol, name, started)
+    controller = prepared.design(radius, replace(settings, started=time.perf_counter()))
     return RadiusSelection(
         radius, frozen(grid), frozen(scores), frozen(fold_scores), controller, problem.criterion
     )
 
 
-def _default_radii(centre: Centre, scale: Array, weights: Array) -> Array:
+def _default_radii(centre: Centre, metric: Metric, weights: Array) -> Array:
     """A grid that grows with the runs' spread and shrinks with their number."""
-    deviations, uncertain = centre.factor.deviations(), scale > 0
+    deviations, uncertain = centre.factor.deviations(), metric.uncertain
     if not (deviations > EPS * np.abs(centre.mean))[uncertain].any():
         raise ValueError(
             "the samples are all the same, so they give no size for a grid of radii, and "
             "cross-validation has nothing to compare: choose a radius and call drro_synthesize"
         )
-    spread = np.linalg.norm(deviations[uncertain] / scale[uncertain])
+    spread = centre.spread(metric)
     return _GRID * spread * np.linalg.norm(weights)  # |weights| is 1 / sqrt(N) for equal ones
 
 
@@ -215,7 +202,7 @@ def _cross_validate(
         warnings.warn(
             f"some folds' designs fell short of the accuracy that ranking needs, at the radii "
             f"{short}: their scores are those of the best controllers found",
-            stacklevel=3,
+            stacklevel=4,
         )
     return scores
 
@@ -227,5 +214,5 @@ def _warn_at_edge(radius: float, grid: Array) -> None:
             f"the best radius, {radius:.3g}, is at the edge of the grid ({grid[0]:.3g} to "
             f"{grid[-1]:.3g}): a {beyond} one may do better. Pass radii that go further"
             + (", or include 0" if beyond == "smaller" else ""),
-            stacklevel=3,
+            stacklevel=4,
         )

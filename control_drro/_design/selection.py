@@ -1,15 +1,12 @@
 """The result of choosing a radius."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
 
 from .._base.linalg import Array
 from .._control.controller import PurifiedOutputController
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,8 +62,6 @@ class RadiusSelection:
         matplotlib.axes.Axes
             The axes drawn on.
         """
-        import matplotlib.pyplot as plt
-
         if ax is None:
             ax = plt.subplots(layout="constrained")[1]
         folds = ax.plot(self.radii, self.fold_scores.T, color="0.8", linewidth=1)

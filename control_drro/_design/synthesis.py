@@ -1,16 +1,19 @@
 """The three synthesis functions."""
 
-import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from typing import Any
 
 import control as ct
 from numpy.typing import ArrayLike
 
+from .._base.checks import as_radius
+from .._base.settings import take_settings
 from .._control.controller import PurifiedOutputController
-from .._finite.solve import design
+from .._finite import design as finite
 from .._problem.plant import Channels
-from .._problem.problem import make_problem
+from .._problem.problem import Problem, make_problem
+from .._stationary import design as stationary
 from .._uncertainty.ellipsoid import Ellipsoid
 from .._uncertainty.nominal import Moments, Nominal
 
@@ -19,7 +22,7 @@ def drro_synthesize(
     sys: ct.StateSpace | Sequence[ct.StateSpace],
     Q: ArrayLike,
     R: ArrayLike,
-    horizon: int,
+    horizon: float,
     radius: float,
     nominal: Nominal | None = None,
     *,
@@ -27,7 +30,10 @@ def drro_synthesize(
     cross_weight: ArrayLike | None = None,
     control_indices: Channels = None,
     disturbance_indices: Channels = None,
-    scale: Mapping[str, ArrayLike] | None = None,
+    scale: Mapping[str, Any] | None = None,
+    reference: Mapping[str, Any] | None = None,
+    setpoints: Sequence[int | str] | None = None,
+    integral_weight: ArrayLike | None = None,
     support: Ellipsoid | None = None,
     criterion: str = "regret",
     method: str = "auto",
@@ -117,46 +123,24 @@ def drro_synthesize(
     >>> round(ctrl.certificate.value), ctrl.certificate.gap <= 1e-6
     (10095, True)
     """
-    started = time.perf_counter()
-    problem = make_problem(
-        sys,
-        Q,
-        R,
-        horizon,
-        terminal_weight=terminal_weight,
-        cross_weight=cross_weight,
-        control_indices=control_indices,
-        disturbance_indices=disturbance_indices,
-        scale=scale,
-        criterion=criterion,
-    )
-    return design(
-        problem,
-        radius,
-        nominal,
-        support=support,
-        method=method,
-        solver=solver,
-        tol=tol,
-        executor=executor,
-        progress=progress,
-        name=name,
-        started=started,
-    )
+    return _synthesize(**locals())
 
 
 def lqg_synthesize(
     sys: ct.StateSpace | Sequence[ct.StateSpace],
     Q: ArrayLike,
     R: ArrayLike,
-    horizon: int,
+    horizon: float,
     nominal: Nominal | None = None,
     *,
     terminal_weight: ArrayLike | None = None,
     cross_weight: ArrayLike | None = None,
     control_indices: Channels = None,
     disturbance_indices: Channels = None,
-    scale: Mapping[str, ArrayLike] | None = None,
+    scale: Mapping[str, Any] | None = None,
+    reference: Mapping[str, Any] | None = None,
+    setpoints: Sequence[int | str] | None = None,
+    integral_weight: ArrayLike | None = None,
     method: str = "auto",
     solver: str = "cvxopt",
     tol: float = 1e-6,
@@ -190,39 +174,23 @@ def lqg_synthesize(
     >>> round(ctrl.certificate.value, 4)
     2.6075
     """
-    return drro_synthesize(
-        sys,
-        Q,
-        R,
-        horizon,
-        0.0,
-        nominal,
-        terminal_weight=terminal_weight,
-        cross_weight=cross_weight,
-        control_indices=control_indices,
-        disturbance_indices=disturbance_indices,
-        scale=scale,
-        criterion="cost",
-        method=method,
-        solver=solver,
-        tol=tol,
-        executor=executor,
-        progress=progress,
-        name=name,
-    )
+    return _synthesize(**locals(), radius=0.0, criterion="cost")
 
 
 def hinf_synthesize(
     sys: ct.StateSpace | Sequence[ct.StateSpace],
     Q: ArrayLike,
     R: ArrayLike,
-    horizon: int,
+    horizon: float,
     *,
     terminal_weight: ArrayLike | None = None,
     cross_weight: ArrayLike | None = None,
     control_indices: Channels = None,
     disturbance_indices: Channels = None,
-    scale: Mapping[str, ArrayLike] | None = None,
+    scale: Mapping[str, Any] | None = None,
+    reference: Mapping[str, Any] | None = None,
+    setpoints: Sequence[int | str] | None = None,
+    integral_weight: ArrayLike | None = None,
     criterion: str = "cost",
     method: str = "auto",
     solver: str = "cvxopt",
@@ -258,23 +226,13 @@ def hinf_synthesize(
     >>> round(ctrl.certificate.value**0.5, 2)
     1.65
     """
-    return drro_synthesize(
-        sys,
-        Q,
-        R,
-        horizon,
-        1.0,
-        Moments(0, 0),
-        terminal_weight=terminal_weight,
-        cross_weight=cross_weight,
-        control_indices=control_indices,
-        disturbance_indices=disturbance_indices,
-        scale=scale,
-        criterion=criterion,
-        method=method,
-        solver=solver,
-        tol=tol,
-        executor=executor,
-        progress=progress,
-        name=name,
-    )
+    return _synthesize(**locals(), radius=1.0, nominal=Moments(0, 0))
+
+
+def _synthesize(*, radius: Any, nominal: Any, support: Any = None, **arguments: Any) -> Any:
+    """Check a public call's arguments, and hand them to their horizon's pipeline."""
+    settings = take_settings(arguments)
+    problem, radius = make_problem(**arguments), as_radius(radius)
+    if isinstance(problem, Problem):
+        return finite.design(problem, radius, nominal, support, settings)
+    return stationary.design(problem, radius, nominal, support, settings)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.errors import SynthesisError
 from .._base.linalg import EPS, Array, cholesky, flush, invert_lower, squared_norm, triangle
+from .._problem.metric import Metric
 from .._problem.problem import Problem
 from .._uncertainty.nominal import Centre
 from .normal_form import NormalForm, scaled_ball
@@ -39,11 +40,7 @@ class Lift:
     def coordinates(self) -> Array:
         """The map from a change of ``xi``, in the user's units, to the rotated coordinates."""
         assert self.basis is not None
-        scale = self.problem.scale
-        uncertain = scale > 0
-        matrix = np.zeros((self.basis.shape[1], len(scale)))
-        matrix[:, uncertain] = self.basis.T / scale[uncertain]
-        return matrix
+        return self.problem.metric.undo_after(self.basis.T)
 
     def normal_form(self, centre: Centre, radius: float) -> NormalForm:
         """The scaled problem for one ball."""
@@ -51,7 +48,7 @@ class Lift:
         target = self.reduced[self.innovations :].copy()
         # What the innovations so far reveal of the target is cancelled outright: see `feedback`.
         target[fixed:, : self.innovations][self._causal()] = 0.0
-        deviation = isotropic_deviation(centre, self.problem.scale)
+        deviation = isotropic_deviation(centre, self.problem.metric)
         if deviation is None:
             factor = _full_column_rank(centre.factor.after(self.coordinates()))
         else:
@@ -87,8 +84,7 @@ class Lift:
 
     def regret_signal(self, feedback: Array, change: Array) -> Array:
         """``z`` less its offset, for changes of ``xi`` from its mean: columns in user's units."""
-        scale = self.problem.scale
-        signals = self.rows @ (change[scale > 0] / scale[scale > 0, None])
+        signals = self.rows @ self.problem.metric.contract(change)
         return feedback @ signals[: self.innovations] - signals[len(signals) - len(feedback) :]
 
     def _causal(self) -> Array:
@@ -101,7 +97,8 @@ def make_lift(problem: Problem, *, isotropic: bool = False, complete: bool = Fal
     With `isotropic`, only a nominal covariance that is a multiple of the identity in units of the
     scale will be used. With `complete`, the rotation keeps every direction of ``xi``.
     """
-    plant, scale = problem.plant, problem.scale
+    # A shape only mixes the columns: any observer's innovations hold all that the sensors saw.
+    plant, scale = problem.plant, problem.metric.sizes
     driving = plant.layout.driving
     try:
         with np.errstate(all="ignore"):
@@ -125,8 +122,7 @@ def make_lift(problem: Problem, *, isotropic: bool = False, complete: bool = Fal
             "horizon, or add an actuator or a sensor"
         )
     flush(rows[count:])
-    if not scale.all():
-        rows = rows[:, scale > 0]
+    rows = problem.metric.reshape(rows)
     if isotropic and not complete:
         basis, upper = None, triangle(rows.T)
     else:
@@ -135,11 +131,11 @@ def make_lift(problem: Problem, *, isotropic: bool = False, complete: bool = Fal
     return Lift(problem, regulator, observer, widths, rows, upper.T, basis)
 
 
-def isotropic_deviation(centre: Centre, scale: Array) -> float | None:
+def isotropic_deviation(centre: Centre, metric: Metric) -> float | None:
     """``s`` if the nominal covariance is ``s^2 I`` in units of the scale, else None."""
-    if not centre.factor.diagonal:
+    if metric.shape is not None or not centre.factor.diagonal:
         return None
-    deviations = centre.factor.deviations()[scale > 0] / scale[scale > 0]
+    deviations = metric.contract(centre.factor.deviations()[:, None])
     largest = float(deviations.max(initial=0.0))
     return largest if (deviations >= largest * (1 - 4 * EPS)).all() else None
 

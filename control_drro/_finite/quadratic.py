@@ -67,7 +67,7 @@ class Quadratic:
             return Samples(scenario.support.restore(bounded.points), bounded.weights)
         _, response, spread, at_mean = self._scaled()
         worst = worst_case(response, spread, at_mean, scenario.radius)
-        move = scenario.problem.scale[:, None] * response.T
+        move = scenario.problem.metric.expand(response.T)
         pull, shift, leftover = move @ worst.pull, move @ worst.mean_pull, move @ worst.leftover
         if samples is None:
             factor = np.column_stack([centre.factor.after(np.eye(len(pull))) + pull, leftover])
@@ -79,8 +79,7 @@ class Quadratic:
 
     def _bounded(self, radius: float, support: Support) -> tuple[float, BoundedWorstCase]:
         """A unit of ``z``, and in it the worst case on a support."""
-        unit, response, _, at_mean = self._scaled()
-        M = response[:, support.scale > 0]
+        unit, M, _, at_mean = self._scaled()
         terms = M.T @ M, at_mean @ M, squared_norm(at_mean)
         return unit, bounded_worst_case(*terms, radius, support)
 
@@ -91,15 +90,15 @@ class Quadratic:
         scenario = self.scenario
         clairvoyant = scenario.regulator.clairvoyant
         fixed = np.pad(clairvoyant, [(0, 0), (0, len(scenario.centre.mean) - clairvoyant.shape[1])])
-        fixed[:, scenario.problem.scale == 0] = 0.0
+        fixed[:, ~scenario.problem.metric.uncertain] = 0.0
         fixed_at_mean = scenario.clairvoyant_signal(scenario.centre.mean)
         return np.vstack([fixed, self.regret_rows]), np.append(fixed_at_mean, self.regret_at_mean)
 
     def _scaled(self) -> tuple[float, Array, Array, Array]:
         """A unit of ``z``, and in it: ``M`` on the scaled ``xi``, ``M La`` and `at_mean`."""
         rows, at_mean = self._terms()
-        response = rows * self.scenario.problem.scale
-        unit = float(np.abs(response).max()) or 1.0
+        response = self.scenario.problem.metric.after(rows)
+        unit = float(np.abs(response).max(initial=0.0)) or 1.0
         spread = self.scenario.centre.factor.after(rows)
         return unit, flush(response / unit), flush(spread / unit), at_mean / unit
 

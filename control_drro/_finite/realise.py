@@ -69,11 +69,13 @@ def _replay_error(
 
     One run is at the nominal mean; the others trace random changes of the ball's size.
     """
-    plant, regulator, scale = lift.problem.plant, lift.regulator, lift.problem.scale
-    size, width = len(scale), centre.factor.width
+    plant, regulator, metric = lift.problem.plant, lift.regulator, lift.problem.metric
+    size, width = plant.layout.size, centre.factor.width
     noise = np.random.default_rng(0).standard_normal((size + width, _PROBES))
-    change = centre.factor.times(noise[size:]) + radius * scale[:, None] * noise[:size]
-    change[scale == 0] = 0.0
+    change = centre.factor.times(noise[size:]) + radius * metric.expand(
+        noise[:size][metric.uncertain]
+    )
+    change[~metric.uncertain] = 0.0
     xi = np.column_stack([centre.mean, change])
     claimed = np.column_stack([offset, lift.regret_signal(feedback, change)])
 

@@ -63,7 +63,7 @@ def make_scenario(
 ) -> Scenario:
     """Check the ball and the size of the work, and run the backward sweep."""
     plant, radius = problem.plant, usable_radius(radius, "radius")
-    centre = make_centre(nominal, plant.layout, problem.scale)
+    centre = make_centre(nominal, plant.layout, problem.metric)
     entries, inputs = plant.layout.size, plant.horizon * plant.nu
     rows = plant.layout.driving + inputs
     check_memory(
@@ -73,7 +73,7 @@ def make_scenario(
         "Use a shorter horizon, a longer sample time or fewer signals",
     )
     if support is not None:
-        support = make_support(support, nominal, problem.scale, str(plant.layout))
+        support = make_support(support, nominal, problem.metric, str(plant.layout))
     with np.errstate(all="ignore"):
         regulator = make_regulator(plant, problem.weights, clairvoyant=True)
     samples = nominal if isinstance(nominal, Samples) else None

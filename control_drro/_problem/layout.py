@@ -1,12 +1,11 @@
-"""Where ``x[0]``, ``w`` and ``v`` sit in the stacked ``xi``, and the units of its entries."""
+"""Where ``x[0]``, ``w`` and ``v`` sit in the stacked ``xi``, and what their signals are called."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from .._base.checks import as_array, as_vector
+from .._base.labels import locate
 from .._base.linalg import Array
 
 
@@ -17,7 +16,12 @@ class Layout:
     nx: int
     nw: int
     ny: int
-    horizon: int
+    horizon: int  # 0 if it is infinite
+    # The plant's labels and timebase, where it is known. Layouts of one shape are equal.
+    states: tuple[str, ...] = field(default=(), compare=False)
+    disturbances: tuple[str, ...] = field(default=(), compare=False)
+    outputs: tuple[str, ...] = field(default=(), compare=False)
+    dt: float | bool = field(default=True, compare=False)
 
     @property
     def driving(self) -> int:
@@ -44,13 +48,6 @@ class Layout:
             xi[self.driving :].reshape(self.horizon, self.ny, *rest),
         )
 
-    def repeat(self, x0: Array, w: Array, v: Array) -> Array:
-        """The ``xi`` that has the same ``w`` and ``v`` at every step."""
-        xi = np.empty(self.size)
-        for part, value in zip(self.split(xi), (x0, w, v), strict=True):
-            part[...] = value
-        return xi
-
     def name(self, index: int) -> str:
         """What one entry of ``xi`` is, for messages."""
         if index < self.nx:
@@ -62,22 +59,15 @@ class Layout:
         return f"v[{signal}] at step {step}"
 
 
-def make_scale(scale: Any, layout: Layout) -> Array:
-    """The user's ``scale`` as one value for each entry of ``xi``."""
-    if scale is None:
-        return np.ones(layout.size)
-    if not isinstance(scale, Mapping):
-        raise TypeError(
-            f"scale must be a dict such as {{'x0': 1, 'w': [2, 0.1], 'v': 0.5}}, got {scale!r:.60}"
-        )
-    sizes = {"x0": layout.nx, "w": layout.nw, "v": layout.ny}
-    if unknown := [key for key in scale if key not in sizes]:
-        raise ValueError(f"scale takes the keys 'x0', 'w' and 'v', got {unknown[0]!r}")
-    parts = []
-    for key, size in sizes.items():
-        name = f"scale[{key!r}]"
-        part = as_vector(as_array(scale.get(key, 1.0), name), name, size, "one a signal")
-        if (part < 0).any():
-            raise ValueError(f"{name} must be at least 0, got {part.min():g}")
-        parts.append(part)
-    return layout.repeat(*parts)
+def per_signal(
+    value: Any, name: str, size: int, labels: Sequence[str], default: float = 0.0
+) -> Array:
+    """One number a signal: from a scalar, a vector, or by label from a dict or a Series."""
+    if hasattr(value, "keys") and not hasattr(value, "columns"):
+        keys, values = list(value.keys()), [each for _, each in value.items()]
+        places = locate(keys, labels, name)
+        if isinstance(value, Mapping) or any(place is not None for place in places):
+            if unknown := [key for i, key in enumerate(keys) if i not in places]:
+                raise ValueError(f"{name} has {unknown[0]!r}, but its signals are {list(labels)}")
+            value = [default if place is None else values[place] for place in places]
+    return as_vector(as_array(value, name), name, size, "one a signal")

@@ -15,10 +15,12 @@ from .layout import Layout
 
 Channels = int | str | slice | Sequence[int | str] | Array | None
 
+_MATRICES = ("A", "B", "Bw", "C", "D", "Dw")
+
 
 @dataclass(frozen=True, eq=False)
-class Plant:
-    """``x+ = A x + B u + Bw w`` and ``y = C x + D u + Dw w + v``, with one matrix a step."""
+class Wiring:
+    """``x+ = A x + B u + Bw w`` and ``y = C x + D u + Dw w + v``, and the signals' names."""
 
     A: Array
     B: Array
@@ -27,7 +29,6 @@ class Plant:
     D: Array
     Dw: Array
     dt: float | bool
-    varying: bool
     control_indices: tuple[int, ...]
     disturbance_indices: tuple[int, ...]  # empty where w adds to every state
     state_labels: tuple[str, ...]
@@ -35,86 +36,126 @@ class Plant:
     output_labels: tuple[str, ...]
 
     @property
-    def horizon(self) -> int:
-        """The number of steps."""
-        return len(self.A)
-
-    @property
     def nx(self) -> int:
         """The number of states."""
-        return self.A.shape[1]
+        return self.A.shape[-1]
 
     @property
     def nu(self) -> int:
         """The number of controls."""
-        return self.B.shape[2]
+        return self.B.shape[-1]
 
     @property
     def nw(self) -> int:
         """The number of disturbances."""
-        return self.Bw.shape[2]
+        return self.Bw.shape[-1]
 
     @property
     def ny(self) -> int:
         """The number of outputs."""
-        return self.C.shape[1]
-
-    @property
-    def layout(self) -> Layout:
-        """The shape of this plant's ``xi``."""
-        return Layout(self.nx, self.nw, self.ny, self.horizon)
+        return self.C.shape[-2]
 
     @property
     def control_labels(self) -> list[str]:
         """The names of the control inputs."""
         return [self.input_labels[i] for i in self.control_indices]
 
+    @property
+    def disturbance_labels(self) -> list[str]:
+        """The names of the disturbances: the states' own where ``w`` adds to every state."""
+        return [self.input_labels[i] for i in self.disturbance_indices] or list(self.state_labels)
+
+    @property
+    def layout(self) -> Layout:
+        """The shape of this plant's ``xi``."""
+        steps = len(self.A) if self.A.ndim == 3 else 0
+        labels = self.state_labels, tuple(self.disturbance_labels), self.output_labels
+        return Layout(self.nx, self.nw, self.ny, steps, *labels, self.dt)
+
+
+@dataclass(frozen=True, eq=False)
+class Plant(Wiring):
+    """A plant over a finite horizon, with one matrix a step."""
+
+    varying: bool
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps."""
+        return len(self.A)
+
+
+@dataclass(frozen=True, eq=False)
+class Model(Wiring):
+    """A time-invariant plant, with no horizon."""
+
+    def over(self, horizon: int) -> Plant:
+        """The same for so many steps, in no more memory."""
+        matrices = {m: getattr(self, m) for m in _MATRICES}
+        steps: dict[str, Any] = {
+            m: np.broadcast_to(v, (horizon, *v.shape)) for m, v in matrices.items()
+        }
+        return Plant(**(vars(self) | steps), varying=False)
+
+
+def is_infinite(horizon: Any) -> bool:
+    """Whether the user's ``horizon`` is ``np.inf``."""
+    if isinstance(horizon, np.ndarray) and horizon.ndim == 0:
+        horizon = horizon.item()
+    return isinstance(horizon, numbers.Real) and horizon == np.inf
+
+
+def make_model(
+    sys: Any,
+    control_indices: Channels = None,
+    disturbance_indices: Channels = None,
+    name: str = "sys",
+) -> Model:
+    """Check one system, and split its inputs."""
+    _check_system(sys, name)
+    A, B, C, D = (as_array(getattr(sys, m), f"{name}.{m}") for m in "ABCD")
+    controls, disturbances = _split_inputs(sys, control_indices, disturbance_indices)
+    if disturbances:
+        Bw, Dw = B[:, disturbances], D[:, disturbances]
+    else:
+        Bw, Dw = np.eye(sys.nstates), np.zeros((sys.noutputs, sys.nstates))
+    return Model(
+        A,
+        B[:, controls],
+        Bw,
+        C,
+        D[:, controls],
+        Dw,
+        dt=_common_timebase([sys], [name]),
+        control_indices=tuple(controls),
+        disturbance_indices=tuple(disturbances),
+        state_labels=tuple(sys.state_labels),
+        input_labels=tuple(sys.input_labels),
+        output_labels=tuple(sys.output_labels),
+    )
+
 
 def make_plant(
     sys: Any, horizon: Any, control_indices: Channels = None, disturbance_indices: Channels = None
 ) -> Plant:
-    """Check a system, or one a step, and split its inputs."""
+    """Check a system, or one a step, over a finite horizon."""
     horizon = as_count(horizon, "horizon")
     check_horizon(horizon)
-    varying = isinstance(sys, Sequence) and not isinstance(sys, str)
-    systems = list(sys) if varying else [sys]
-    names = [f"sys[{t}]" for t in range(len(systems))] if varying else ["sys"]
+    if not isinstance(sys, Sequence) or isinstance(sys, str):
+        return make_model(sys, control_indices, disturbance_indices).over(horizon)
+    systems, names = list(sys), [f"sys[{t}]" for t in range(len(sys))]
     for system, name in zip(systems, names, strict=True):
         _check_system(system, name)
-    if varying and len(systems) != horizon:
+    if len(systems) != horizon:
         raise ValueError(
             f"sys must have one system a step: horizon is {horizon}, but it has {len(systems)}"
         )
-    first = systems[0]
     dt = _common_timebase(systems, names)
-    A, B, C, D = (
-        np.array([as_array(getattr(s, m), f"{n}.{m}") for s, n in zip(systems, names, strict=True)])
-        for m in "ABCD"
-    )
-    controls, disturbances = _split_inputs(first, control_indices, disturbance_indices)
-    if disturbances:
-        Bw, Dw = B[:, :, disturbances], D[:, :, disturbances]
-    else:
-        Bw, Dw = np.eye(first.nstates)[None], np.zeros((1, first.noutputs, first.nstates))
-    A, B, Bw, C, D, Dw = (
-        np.broadcast_to(matrix, (horizon, *matrix.shape[1:]))
-        for matrix in (A, B[:, :, controls], Bw, C, D[:, :, controls], Dw)
-    )
-    return Plant(
-        A,
-        B,
-        Bw,
-        C,
-        D,
-        Dw,
-        dt=dt,
-        varying=varying,
-        control_indices=tuple(controls),
-        disturbance_indices=tuple(disturbances),
-        state_labels=tuple(first.state_labels),
-        input_labels=tuple(first.input_labels),
-        output_labels=tuple(first.output_labels),
-    )
+    first = make_model(systems[0], control_indices, disturbance_indices, names[0])
+    channels = first.control_indices, first.disturbance_indices
+    models = [make_model(s, *channels, name) for s, name in zip(systems, names, strict=True)]
+    steps: dict[str, Any] = {m: np.array([getattr(each, m) for each in models]) for m in _MATRICES}
+    return Plant(**{**vars(first), **steps, "dt": dt}, varying=True)
 
 
 def _check_system(system: Any, name: str) -> None:

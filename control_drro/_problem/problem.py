@@ -1,32 +1,40 @@
 """A checked design problem: the plant, the cost and the units of the uncertainty."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from .._base.checks import as_choice
 from .._base.limits import Size
 from .._base.linalg import Array
-from .layout import make_scale
-from .plant import Channels, Plant, make_plant
-from .weights import Weights, make_weights
+from .metric import Metric, make_metric
+from .plant import Channels, Model, Plant, is_infinite, make_model, make_plant
+from .tracking import Reference, Setpoints, make_reference, make_setpoints
+from .weights import Weights, make_stage, make_weights
 
 CRITERIA = ("regret", "cost")
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Everything about a design but the ball."""
+    """Everything about a finite-horizon design but the ball's centre and radius."""
 
     plant: Plant
     weights: Weights
-    scale: Array  # one value for each entry of xi
+    metric: Metric
     criterion: str
+    reference: Reference | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "scale" in state:  # a released pickle has the metric as its diagonal
+            state["metric"] = Metric(state.pop("scale"))
+        vars(self).update(state)
 
     def size(self, rank: int, samples: int = 0, *, bounded: bool = False) -> Size:
         """The normal form's dimensions, for a nominal covariance of at most this `rank`."""
         plant, layout = self.plant, self.plant.layout
         fixed = min(layout.driving, (plant.horizon + 1) * plant.nx) * (self.criterion == "cost")
-        columns = int((self.scale > 0).sum())
+        columns = int(self.metric.uncertain.sum())
         if not bounded:
             columns = min(columns, fixed + plant.horizon * (plant.nu + plant.ny))
         return Size(
@@ -42,6 +50,18 @@ class Problem:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class StationaryProblem:
+    """The same for the infinite horizon, where a step costs ``|stage @ col(u, x)|^2``."""
+
+    plant: Model
+    stage: Array
+    metric: Metric
+    criterion: str
+    reference: Reference | None
+    setpoints: Setpoints
+
+
 def make_problem(
     sys: Any,
     Q: Any,
@@ -54,12 +74,48 @@ def make_problem(
     disturbance_indices: Channels = None,
     scale: Any = None,
     criterion: Any = "regret",
-) -> Problem:
-    """Check the arguments that synthesis and analysis share."""
-    plant = make_plant(sys, horizon, control_indices, disturbance_indices)
-    return Problem(
-        plant,
-        make_weights(plant, Q, R, terminal_weight, cross_weight),
-        make_scale(scale, plant.layout),
-        as_choice(criterion, "criterion", CRITERIA),
+    reference: Any = None,
+    setpoints: Any = None,
+    integral_weight: Any = None,
+) -> Problem | StationaryProblem:
+    """Check the arguments that synthesis and analysis share. Each is read here, and only here."""
+    criterion = as_choice(criterion, "criterion", CRITERIA)
+    if not is_infinite(horizon):
+        plant = make_plant(sys, horizon, control_indices, disturbance_indices)
+        _refuse(
+            "needs horizon=np.inf. Over a finite horizon, give the path to follow as reference",
+            setpoints=setpoints,
+            integral_weight=integral_weight,
+        )
+        return Problem(
+            plant,
+            make_weights(plant, Q, R, terminal_weight, cross_weight),
+            make_metric(scale, plant.layout),
+            criterion,
+            make_reference(reference, plant, plant.horizon),
+        )
+    if isinstance(sys, Sequence) and not isinstance(sys, str):
+        raise ValueError(
+            "the infinite horizon needs one time-invariant plant, but sys is a list: pass one "
+            f"system, or horizon={len(sys)}"
+        )
+    model = make_model(sys, control_indices, disturbance_indices)
+    _refuse(
+        "needs a finite horizon, since the infinite one has no last step: leave it out",
+        terminal_weight=terminal_weight,
     )
+    return StationaryProblem(
+        model,
+        make_stage(model, Q, R, cross_weight),
+        make_metric(scale, model.layout),
+        criterion,
+        make_reference(reference, model, None),
+        make_setpoints(setpoints, integral_weight, model),
+    )
+
+
+def _refuse(reason: str, **given: Any) -> None:
+    """Refuse the first of these arguments that is not None."""
+    for name, value in given.items():
+        if value is not None:
+            raise ValueError(f"{name} {reason}")

@@ -8,7 +8,7 @@ import numpy as np
 from .._base.checks import as_array, square_root
 from .._base.limits import check_memory
 from .._base.linalg import Array, block_diagonal
-from .plant import Plant
+from .plant import Model, Plant
 
 _JOINT = "the joint weight [[R, N'], [N, Q]] of Q, R and cross_weight"
 
@@ -81,6 +81,24 @@ def make_weights(
         stacked_control = block_diagonal(np.broadcast_to(control, (T, nu, nu)))
     stacked_cross = block_diagonal(np.broadcast_to(cross, (T, nx, nu)))
     return Weights(stage, terminal, _coupled(stacked_state, stacked_control, stacked_cross))
+
+
+def make_stage(model: Model, Q: Any, R: Any, cross_weight: Any = None) -> Array:
+    """The weights of the infinite horizon: a step costs ``|stage @ col(u, x)|^2``."""
+    nx, nu = model.nx, model.nu
+    for name, weight, size in (("Q", Q, nx), ("R", R, nu)):
+        if (shape := as_array(weight, name).shape) not in ((), (size,), (size, size)):
+            raise ValueError(
+                f"{name} must be a scalar, a diagonal {(size,)} or a matrix {(size, size)} at the "
+                f"infinite horizon, got shape {shape}. Stacked weights, or one a step, need a "
+                "finite horizon"
+            )
+    if cross_weight is not None and as_array(cross_weight, "cross_weight").ndim > 2:
+        raise ValueError(
+            f"cross_weight must be one matrix {(nx, nu)} at the infinite horizon: one a step "
+            "needs a finite horizon"
+        )
+    return make_weights(model.over(1), Q, R, None, cross_weight).stage[0]
 
 
 def _per_step(

@@ -15,6 +15,7 @@ from scipy.linalg import eigh
 
 from .._base.limits import check_memory
 from .._base.linalg import EPS, Array, flush, squared_norm
+from .._problem.metric import Metric
 from .ellipsoid import Ellipsoid
 from .quadratic import free_gain
 from .samples import Samples
@@ -27,8 +28,8 @@ _MAX_PRICES = 120
 class Support:
     """Weighted samples in the ellipsoid of ``centre + directions @ (lengths * s)``, ``|s| <= 1``.
 
-    The coordinates are ``(xi - origin) / scale`` on the entries that are not known exactly, so the
-    samples have zero mean and distance is Euclidean.
+    The coordinates are ``xi - origin`` in the ball's units, so the samples have zero mean and
+    distance is Euclidean.
     """
 
     points: Array  # (N, n)
@@ -37,7 +38,12 @@ class Support:
     directions: Array  # (n, n), orthogonal
     lengths: Array  # (n,), not rising
     origin: Array  # the nominal's mean, in the user's units
-    scale: Array  # one value for each entry of xi
+    metric: Metric
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "scale" in state:  # a released pickle has the metric as its diagonal
+            state["metric"] = Metric(state.pop("scale"))
+        vars(self).update(state)
 
     def whiten(self, points: Array) -> Array:
         """The ``s`` of each row."""
@@ -49,9 +55,7 @@ class Support:
 
     def restore(self, points: Array) -> Array:
         """The user's ``xi`` for each row."""
-        xi = np.tile(self.origin, (len(points), 1))
-        xi[:, self.scale > 0] += points * self.scale[self.scale > 0]
-        return xi
+        return self.origin + self.metric.expand(points.T).T
 
     def rotated(self, basis: Array, unit: float) -> "Support":
         """The same in the coordinates ``basis' point / unit``, which `restore` does not undo."""
@@ -64,7 +68,7 @@ class Support:
         )
 
 
-def make_support(support: Any, nominal: Any, scale: Array, meaning: str) -> Support:
+def make_support(support: Any, nominal: Any, metric: Metric, meaning: str) -> Support:
     """Check the user's ``support`` against a nominal that has passed `make_centre`.
 
     `meaning` says what the entries of ``xi`` are, for messages: ``str(layout)``.
@@ -80,7 +84,7 @@ def make_support(support: Any, nominal: Any, scale: Array, meaning: str) -> Supp
             f"{'None' if nominal is None else type(nominal).__name__}: the worst case on a "
             "bounded set depends on more than the nominal's mean and covariance"
         )
-    size, uncertain = len(scale), scale > 0
+    scale, uncertain, size = metric.sizes, metric.uncertain, len(metric.sizes)
     origin, shape = nominal._sized(size, meaning).mean, support._sized(size, meaning)
     check_memory(10.0 * size * (size + 2 * len(nominal)), "this support", "Use a shorter xi")
     live = nominal.weights > 0
@@ -95,13 +99,14 @@ def make_support(support: Any, nominal: Any, scale: Array, meaning: str) -> Supp
 
     # Fixing the known entries cuts a smaller ellipsoid, of squared size `level`, from the support.
     offset = shape.centre - origin
-    if shape.root.ndim == 1:
+    if shape.root.ndim == 1 and metric.shape is None:
         curvature = (shape.root * scale)[uncertain]
         directions, centre = np.eye(len(curvature)), offset[uncertain] / scale[uncertain]
         level = 1 - squared_norm((shape.root * offset)[~uncertain])
     else:
-        left, curvature, right = np.linalg.svd((shape.root.T * scale)[:, uncertain])
-        along, across = np.split(offset @ shape.root @ left, [len(curvature)])
+        root = np.diag(shape.root) if shape.root.ndim == 1 else shape.root
+        left, curvature, right = np.linalg.svd(metric.after(root.T))
+        along, across = np.split(offset @ root @ left, [len(curvature)])
         directions, centre, level = right.T, (along / curvature) @ right, 1 - squared_norm(across)
     if level <= 8 * EPS:
         raise ValueError(
@@ -110,13 +115,13 @@ def make_support(support: Any, nominal: Any, scale: Array, meaning: str) -> Supp
         )
     order = np.argsort(curvature)
     return Support(
-        points=(nominal.xi[live] - origin)[:, uncertain] / scale[uncertain],
+        points=metric.contract((nominal.xi[live] - origin).T).T,
         weights=nominal.weights[live],
         centre=centre,
         directions=directions[:, order],
         lengths=np.sqrt(level) / curvature[order],
         origin=origin,
-        scale=scale,
+        metric=metric,
     )
 
 

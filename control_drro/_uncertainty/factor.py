@@ -2,20 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._base.linalg import Array
+from .._problem.filters import Convolution
 
 
 @dataclass(frozen=True, eq=False)
 class Factor:
     """``La`` with ``La La'`` a covariance.
 
-    Each of `blocks` is a count of repeats and a matrix, or a vector that stands for a diagonal.
+    Each of `blocks` is a count of repeats and a matrix, a vector that stands for a diagonal,
+    or a `Convolution`, which is not repeated.
     """
 
-    blocks: tuple[tuple[int, Array], ...]
+    blocks: tuple[tuple[int, Any], ...]
 
     @classmethod
     def of(cls, block: Array) -> "Factor":
@@ -34,12 +37,7 @@ class Factor:
 
     def deviations(self) -> Array:
         """The standard deviation of each entry."""
-        return np.concatenate(
-            [
-                np.tile(block if block.ndim == 1 else np.linalg.norm(block, axis=1), count)
-                for count, block in self.blocks
-            ]
-        )
+        return np.concatenate([np.tile(_row_norms(block), count) for count, block in self.blocks])
 
     def after(self, matrix: Array) -> Array:
         """``matrix @ La``."""
@@ -59,9 +57,15 @@ class Factor:
             parts.append(part.reshape(count * len(block), width))
         return np.vstack(parts)
 
-    def _spans(self, axis: int) -> Iterator[tuple[int, Array, slice]]:
+    def _spans(self, axis: int) -> Iterator[tuple[int, Any, slice]]:
         start = 0
         for count, block in self.blocks:
             stop = start + count * block.shape[axis]
             yield count, block, slice(start, stop)
             start = stop
+
+
+def _row_norms(block: Array | Convolution) -> Array:
+    if isinstance(block, Convolution):
+        return block.row_norms()
+    return block if block.ndim == 1 else np.linalg.norm(block, axis=1)

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import as_array, as_vector, square_root
 from .._base.linalg import Array, frozen
+from .._problem.filters import Convolution, Filter
 from .._problem.layout import Layout
+from .._problem.metric import Metric
 from .factor import Factor
 
 # An entry known exactly may vary by this fraction of its mean: the round-off of taking the mean.
@@ -23,6 +25,26 @@ class Centre:
     mean: Array
     factor: Factor
 
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Gaussian draws of ``xi``, one a column."""
+        return self.mean[:, None] + self.factor.times(
+            rng.standard_normal((self.factor.width, count))
+        )
+
+    def spread(self, metric: Metric) -> float:
+        """The root-mean-square distance from the mean, in the ball's units."""
+        if metric.shape is None:
+            return float(np.linalg.norm(metric.contract(self.factor.deviations()[:, None])))
+        return float(np.linalg.norm(metric.contract(self.factor.times(np.eye(self.factor.width)))))
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """A centre for the infinite horizon: ``col(w, v) = mean + filter(unit white noise)``."""
+
+    mean: Array
+    filter: Filter
+
 
 class Nominal(ABC):
     """A distribution of ``xi`` that can centre a Wasserstein ball."""
@@ -31,11 +53,17 @@ class Nominal(ABC):
     def _centre(self, layout: Layout) -> Centre:
         """The moments for one plant and horizon."""
 
+    def _spectrum(self, layout: Layout) -> Spectrum:
+        """The moments for one plant at the infinite horizon."""
+        raise ValueError(
+            f"this {type(self).__name__} describes a fixed number of steps, and the infinite "
+            "horizon needs WhiteNoise or ColoredNoise as the nominal: get one from a log with "
+            "fit_noise, or use a finite horizon"
+        )
+
     def _draw(self, layout: Layout, count: int, rng: np.random.Generator) -> Array:
         """Draws of ``xi``, one a column; Gaussian unless a subclass knows better."""
-        centre = self._centre(layout)
-        white = rng.standard_normal((centre.factor.width, count))
-        return centre.mean[:, None] + centre.factor.times(white)
+        return self._centre(layout).draw(count, rng)
 
 
 class Moments(Nominal):
@@ -87,6 +115,12 @@ class Moments(Nominal):
     def _centre(self, layout: Layout) -> Centre:
         return self._sized(layout.size, str(layout))
 
+    def _spectrum(self, layout: Layout) -> Spectrum:
+        if self.mean.ndim or self.cov.ndim:
+            return super()._spectrum(layout)
+        ones = np.ones(layout.nw + layout.ny)
+        return Spectrum(self.mean * ones, Filter.static(self._root * ones))
+
     def _sized(self, size: int, meaning: str) -> Centre:
         """The moments of a vector of `size` entries."""
         mean = as_vector(self.mean, "the nominal's mean", size, meaning)
@@ -105,15 +139,15 @@ class WhiteNoise(Nominal):
         The covariance of ``w[t]``.
     RN : float or array_like
         The covariance of ``v[t]``.
-    P0 : float or array_like
-        The covariance of ``x[0]``.
+    P0 : float or array_like, optional
+        The covariance of ``x[0]``. Only a finite horizon needs it.
     x0 : float or array_like, optional
         The mean of ``x[0]``.
 
     Attributes
     ----------
     QN, RN, P0, x0 : ndarray
-        Read-only copies of the arguments.
+        Read-only copies of the arguments; `P0` is None if it was left out.
 
     Examples
     --------
@@ -121,8 +155,10 @@ class WhiteNoise(Nominal):
     WhiteNoise(QN=0.1, RN=0.01, P0=1, x0=0)
     """
 
-    def __init__(self, QN: ArrayLike, RN: ArrayLike, P0: ArrayLike, x0: ArrayLike = 0) -> None:
-        given = {"QN": QN, "RN": RN, "P0": P0}
+    def __init__(
+        self, QN: ArrayLike, RN: ArrayLike, P0: ArrayLike | None = None, x0: ArrayLike = 0
+    ) -> None:
+        given = {"QN": QN, "RN": RN} | ({} if P0 is None else {"P0": P0})
         self._given = {name: frozen(as_array(value, name)) for name, value in given.items()}
         self._roots = {name: square_root(value, name) for name, value in self._given.items()}
         self._given["x0"] = frozen(_flat(x0, "x0"))
@@ -138,9 +174,9 @@ class WhiteNoise(Nominal):
         return self._given["RN"]
 
     @property
-    def P0(self) -> Array:
+    def P0(self) -> Array | None:
         """The covariance of ``x[0]``, as given."""
-        return self._given["P0"]
+        return self._given.get("P0")
 
     @property
     def x0(self) -> Array:
@@ -151,37 +187,76 @@ class WhiteNoise(Nominal):
         return f"WhiteNoise({', '.join(f'{k}={_brief(v)}' for k, v in self._given.items())})"
 
     def _centre(self, layout: Layout) -> Centre:
+        if self.P0 is None:
+            raise ValueError(
+                "a finite horizon needs the covariance of x[0]: give the nominal a P0, which is 0 "
+                "for a known start"
+            )
         mean = np.zeros(layout.size)
         mean[: layout.nx] = as_vector(self.x0, "x0", layout.nx, "one a state")
         blocks = (
             (1, _fit(self._roots["P0"], "P0", layout.nx, "one a state")),
             (layout.horizon, _fit(self._roots["QN"], "QN", layout.nw, "one a disturbance")),
-            (layout.horizon, _fit(self._roots["RN"], "RN", layout.ny, "one an output")),
+            (layout.horizon, self._sensor(layout)),
         )
         return Centre(mean, Factor(blocks))
 
+    def _spectrum(self, layout: Layout) -> Spectrum:
+        roots = _fit(self._roots["QN"], "QN", layout.nw, "one a disturbance"), self._sensor(layout)
+        white = Filter.side_by_side(*map(Filter.static, roots))
+        return Spectrum(np.zeros(layout.nw + layout.ny), white)
 
-def make_centre(nominal: Any, layout: Layout, scale: Array) -> Centre:
+    def _sensor(self, layout: Layout) -> Array:
+        return _fit(self._roots["RN"], "RN", layout.ny, "one an output")
+
+
+def make_centre(nominal: Any, layout: Layout, metric: Metric) -> Centre:
     """The moments of the user's ``nominal``, checked against the entries known exactly."""
     if nominal is None:
-        return Centre(np.zeros(layout.size), Factor.of(scale))
-    if not isinstance(nominal, Nominal):
-        raise TypeError(
-            "nominal must be Moments, WhiteNoise, Samples, RecordedNoise or None, "
-            f"got {type(nominal).__name__}; wrap an array of samples as Samples(xi)"
-        )
-    centre = nominal._centre(layout)
-    if not scale.all():
+        if metric.shape is None:
+            return Centre(np.zeros(layout.size), Factor.of(metric.sizes))
+        shaped = Convolution.from_rest(metric.shape, layout.horizon)
+        blocks = (1, metric.x0), (1, shaped), (layout.horizon, metric.v)
+        return Centre(np.zeros(layout.size), Factor(blocks))
+    centre = _as_nominal(nominal)._centre(layout)
+    if not metric.uncertain.all():
         deviations = centre.factor.deviations()
-        varies = (scale == 0) & (deviations > _CONSTANT * np.abs(centre.mean))
+        varies = ~metric.uncertain & (deviations > _CONSTANT * np.abs(centre.mean))
         if varies.any():
             index = int(varies.argmax())
-            raise ValueError(
-                f"scale is 0 for {layout.name(index)}, which marks it as known exactly, but its "
-                f"nominal variance is {deviations[index] ** 2:.3g}: make that 0, or give it a "
-                "positive scale"
-            )
+            raise _not_known(layout.name(index), deviations[index])
     return centre
+
+
+def make_spectrum(nominal: Any, layout: Layout, metric: Metric) -> Spectrum:
+    """The same at the infinite horizon."""
+    if nominal is None:
+        return Spectrum(np.zeros(layout.nw + layout.ny), metric.filter)
+    spectrum = _as_nominal(nominal)._spectrum(layout)
+    known, colour = np.concatenate([metric.w, metric.v]) == 0, spectrum.filter
+    if known.any():
+        deviations = np.linalg.norm(np.hstack([colour.C @ colour.steady_state(), colour.D]), axis=1)
+        if (varies := known & (deviations > 0)).any():
+            index = int(varies.argmax())
+            signal = f"w[{index}]" if index < layout.nw else f"v[{index - layout.nw}]"
+            raise _not_known(signal, deviations[index])
+    return spectrum
+
+
+def _as_nominal(nominal: Any) -> Nominal:
+    if not isinstance(nominal, Nominal):
+        raise TypeError(
+            "nominal must be Moments, WhiteNoise, ColoredNoise, Samples, RecordedNoise or None, "
+            f"got {type(nominal).__name__}; wrap an array of samples as Samples(xi)"
+        )
+    return nominal
+
+
+def _not_known(entry: str, deviation: float) -> ValueError:
+    return ValueError(
+        f"scale is 0 for {entry}, which marks it as known exactly, but its nominal variance is "
+        f"{deviation**2:.3g}: make that 0, or give it a positive scale"
+    )
 
 
 def _flat(value: ArrayLike, name: str) -> Array:
@@ -206,5 +281,7 @@ def _fit(root: Array, name: str, size: int, meaning: str) -> Array:
     return root
 
 
-def _brief(array: Array) -> str:
+def _brief(array: Array | None) -> str:
+    if array is None:
+        return "None"
     return f"{float(array):g}" if array.ndim == 0 else f"<array {array.shape}>"

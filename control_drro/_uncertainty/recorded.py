@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.checks import as_array
 from .._base.linalg import Array, frozen
 from .._logs.runs import AXES, LAYOUT_ADVICE, describe, read_runs, stack_steps
 from .._problem.layout import Layout
@@ -65,7 +66,7 @@ class RecordedNoise(Nominal):
     ) -> None:
         self._w = frozen(read_runs(w, "w", axes))
         self._runs = Samples(stack_steps(self._w), weights)
-        self._rest = WhiteNoise(0, RN, P0, x0)
+        self._rest = WhiteNoise(0, RN, as_array(P0, "P0"), x0)
 
     @property
     def w(self) -> Array:
@@ -80,7 +81,7 @@ class RecordedNoise(Nominal):
     @property
     def P0(self) -> Array:
         """The covariance of ``x[0]``, as given."""
-        return self._rest.P0
+        return self._rest._given["P0"]
 
     @property
     def x0(self) -> Array:

@@ -5,6 +5,7 @@ its cost bounds the distance; once each sample goes to its nearest mean, no plan
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.sparse import csr_array
 from .._base.checks import as_array, as_vector
 from .._base.limits import check_memory
 from .._base.linalg import Array
-from .._problem.layout import Layout, make_scale
+from .._problem.metric import Metric, make_metric
 from .._problem.plant import Channels, make_plant
 
 _MAX_ROUNDS = 100
@@ -21,17 +22,17 @@ _MAX_STARTS = 10
 _WORK = 1e8  # multiplications a round, over all starts: large data get fewer starts
 
 
-def entry_scale(
+def entry_metric(
     scale: Any, sys: Any, control_indices: Channels, disturbance_indices: Channels, size: int
-) -> Array:
-    """The user's ``scale`` as one value for each of the `size` entries of a sample."""
+) -> Metric:
+    """The user's ``scale`` for a sample of `size` entries."""
     if scale is None:
-        return np.ones(size)
+        return Metric(np.ones(size))
     if not isinstance(scale, Mapping):
         values = as_vector(as_array(scale, "scale"), "scale", size, "one an entry of xi")
         if values.min() < 0:
             raise ValueError(f"scale must be at least 0, got {values.min():g}")
-        return values
+        return Metric(values)
     if sys is None:
         raise TypeError(
             "scale is a dict, but samples alone do not say which entries are x0, w and v: pass "
@@ -45,15 +46,15 @@ def entry_scale(
             f"the samples have {size} entries, which fits sys at no horizon: it needs {plant.nx} "
             f"of x[0], then {plant.nw} of w and {plant.ny} of v for each step"
         )
-    return make_scale(scale, Layout(plant.nx, plant.nw, plant.ny, horizon))
+    return make_metric(scale, replace(plant.layout, horizon=horizon))
 
 
 def reduce_points(
-    xi: Array, weights: Array, count: int, scale: Array, rng: np.random.Generator
+    xi: Array, weights: Array, count: int, metric: Metric, rng: np.random.Generator
 ) -> tuple[Array, Array, float]:
-    """At most `count` points, their weights, and their distance from `xi` in units of `scale`."""
+    """At most `count` points, their weights, and their distance from `xi` in the ball's units."""
     xi, weights = xi[weights > 0], weights[weights > 0]
-    changes, uncertain = xi - xi[0], scale > 0
+    changes, uncertain = xi - xi[0], metric.uncertain
     varies = ~uncertain & (np.abs(changes).max(axis=0) > 1e-13 * np.abs(xi[0]))
     if varies.any():
         raise ValueError(
@@ -63,7 +64,7 @@ def reduce_points(
     if count >= len(xi):
         return xi, weights, 0.0
     check_memory(3.0 * count * len(xi), f"reducing {len(xi):,} samples to {count:,}", "Lower m")
-    points = changes[:, uncertain] / scale[uncertain]
+    points = metric.contract(changes.T).T
     points -= weights @ points
     starts = int(np.clip(_WORK / max(points.size * count, 1), 1, _MAX_STARTS))
     trials = (_cluster(points, weights, _seeds(points, weights, count, rng)) for _ in range(starts))

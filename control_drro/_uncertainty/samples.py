@@ -13,7 +13,7 @@ from .._problem.layout import Layout
 from .._problem.plant import Channels
 from .factor import Factor
 from .nominal import Centre, Nominal
-from .reduction import entry_scale, reduce_points
+from .reduction import entry_metric, reduce_points
 
 
 class Samples(Nominal):
@@ -169,7 +169,7 @@ class Samples(Nominal):
         (array([ 1., 11.]), 1.0)
         """
         count, size = as_count(m, "m"), self.xi.shape[1]
-        units = entry_scale(scale, sys, control_indices, disturbance_indices, size)
+        units = entry_metric(scale, sys, control_indices, disturbance_indices, size)
         if not (seed is None or isinstance(seed, int | np.integer | np.random.Generator)):
             raise TypeError(f"seed must be a whole number or a Generator, got {seed!r:.60}")
         if isinstance(seed, int | np.integer) and seed < 0:

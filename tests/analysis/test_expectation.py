@@ -16,6 +16,7 @@ from control_drro import (
     worst_case_expectation,
 )
 from control_drro._base import picos_driver
+from control_drro._problem.metric import Metric
 from control_drro._uncertainty.bounded import bounded_worst_case, make_support
 from tests.literal import worst_mean
 
@@ -165,7 +166,7 @@ def test_worst_distribution_is_feasible_and_attains_the_bound(
         P, q, xi = np.diag(np.linalg.eigvalsh(P)), 0 * q, xi * [1, 1, 1, 0]
         support = Ellipsoid.ball(0, slack * np.linalg.norm(xi, axis=1).max())
     samples = Samples(xi, rng.dirichlet(np.ones(count)))
-    region = make_support(support, samples, np.ones(4), "")
+    region = make_support(support, samples, Metric(np.ones(4)), "")
     at_mean = values(P, q, c, samples.mean[None])[0]
     worst = bounded_worst_case(P, q + P @ samples.mean, at_mean, radius, region)
 

@@ -9,8 +9,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import control_drro as drro
-from control_drro._design import cross_validation, sweep
+from control_drro._design import sweep
 from control_drro._design.folds import make_folds
+from control_drro._finite import design
 from tests.literal import Literal
 
 pytestmark = pytest.mark.filterwarnings("ignore:the best radius")
@@ -144,13 +145,13 @@ def test_the_documented_gap_shares_no_step(stride):
 
 def test_it_lifts_once_and_starts_from_the_last_radius(monkeypatch):
     lifts, solves = [], []
-    make_lift, solve = cross_validation.make_lift, sweep._rough_design
+    make_lift, solve = design.make_lift, sweep._rough_design
 
     def recording_solve(form, start, least):
         solves.append((start, solve(form, start, least)))
         return solves[-1][1]
 
-    monkeypatch.setattr(cross_validation, "make_lift", lambda p: lifts.append(p) or make_lift(p))
+    monkeypatch.setattr(design, "make_lift", lambda p, **k: lifts.append(p) or make_lift(p, **k))
     monkeypatch.setattr(sweep, "_rough_design", recording_solve)
     select(radii=[0.01, 1, 100], folds=2)
     assert len(lifts) == 1 and len(solves) == 6
@@ -245,6 +246,6 @@ def test_plot_and_text_show_the_scores(radii):
     ],
 )
 def test_bad_input_is_refused_before_any_work(options, error, message, monkeypatch):
-    monkeypatch.delattr(cross_validation, "make_lift")
+    monkeypatch.delattr(design, "make_lift")
     with pytest.raises(error, match=message):
         select(**options)

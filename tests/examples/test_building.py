@@ -40,7 +40,7 @@ def test_no_test_day_reaches_a_design(monkeypatch):
 
 
 def test_the_benchmark_prints_its_table(capsys):
-    import benchmark_radius
+    from examples.benchmarks import radius as benchmark_radius
 
     benchmark_radius.main(["--days", "40", "--repeats", "1"])
     _, _, *rows = capsys.readouterr().out.splitlines()

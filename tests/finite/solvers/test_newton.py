@@ -27,7 +27,7 @@ def samples(sys, horizon, count):
 
 def normal_form(sys, horizon, radius, nominal, criterion):
     problem = make_problem(sys, 1, 1, horizon, criterion=criterion)
-    centre = make_centre(nominal, problem.plant.layout, problem.scale)
+    centre = make_centre(nominal, problem.plant.layout, problem.metric)
     return make_lift(problem).normal_form(centre, radius)
 
 

@@ -1,0 +1,129 @@
+"""The pipeline behind every finite-horizon design: lift, solve, certify, realise."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._base.errors import SynthesisError
+from .._base.limits import Size, check_lift
+from .._base.settings import Settings
+from .._control.certificate import Certificate
+from .._control.controller import PurifiedOutputController
+from .._control.storage import Record
+from .._problem.problem import Problem
+from .._uncertainty.bounded import Support, make_support
+from .._uncertainty.nominal import Centre, make_centre
+from . import solvers
+from .lift import Lift, isotropic_deviation, make_lift
+from .normal_form import NormalForm
+from .realise import realise
+from .solve import Solution, other_method, solve
+from .solvers.base import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A problem and its ball's centre, lifted: all the work that no radius changes."""
+
+    lift: Lift
+    centre: Centre
+    support: Support | None
+    size: Size
+
+    def design(self, radius: float, settings: Settings) -> PurifiedOutputController:
+        """The certified controller for one radius."""
+        lift, centre = self.lift, self.centre
+        if self.support is None:
+            form = lift.normal_form(centre, radius)
+        else:
+            form = _confined(lift, centre, radius, self.support)
+        options = Options(settings.tol, settings.solver, settings.executor, settings.progress)
+        with options.progress:
+            solution = solve(form, solvers.choose(settings.method, self.size, radius), options)
+        return deliver(lift, centre, form, solution, radius, settings)
+
+
+def prepare(
+    problem: Problem,
+    centre: Centre,
+    support: Support | None,
+    methods: list[str],
+    largest_radius: float,
+) -> Prepared:
+    """Refuse work that is too large for any of the `methods`, and lift the rest."""
+    bounded = support is not None
+    samples = 0 if support is None else len(support.points)
+    size = problem.size(centre.factor.width, samples, bounded=bounded)
+    for method in methods:
+        solvers.choose(method, size, largest_radius)
+    check_lift(size)
+    isotropic = isotropic_deviation(centre, problem.metric) is not None
+    lift = make_lift(problem, isotropic=isotropic, complete=bounded and largest_radius > 0)
+    return Prepared(lift, centre, support, size)
+
+
+def design(
+    problem: Problem, radius: float, nominal: Any, support: Any, settings: Settings
+) -> PurifiedOutputController:
+    """Check the ball's centre, and return the certified controller."""
+    layout = problem.plant.layout
+    centre = make_centre(nominal, layout, problem.metric)
+    if support is not None:
+        support = make_support(support, nominal, problem.metric, str(layout))
+    return prepare(problem, centre, support, [settings.method], radius).design(radius, settings)
+
+
+def deliver(
+    lift: Lift,
+    centre: Centre,
+    form: NormalForm,
+    solution: Solution,
+    radius: float,
+    settings: Settings,
+) -> PurifiedOutputController:
+    """The controller of a solution, raised inside a `SynthesisError` if its gap exceeds `tol`."""
+    plant, bounds, tol = lift.problem.plant, solution.bounds, settings.tol
+    value = bounds.upper * form.value_unit
+    replay_tol = 1.0 if bounds.upper <= bounds.zero else max(tol, bounds.gap, 1e-9)
+    floor = bounds.zero * form.value_unit
+    policy = realise(lift, centre, form, solution.candidate, max(value, floor), replay_tol)
+    certificate = Certificate(
+        value=float(value),
+        lower_bound=float(min(bounds.lower, bounds.upper) * form.value_unit),
+        gap=float(bounds.gap),
+        method=solution.method,
+        iterations=int(solution.candidate.iterations),
+        solve_time=time.perf_counter() - settings.started,
+    )
+    controller = PurifiedOutputController(
+        Record(
+            policy,
+            certificate,
+            criterion=lift.problem.criterion,
+            radius=radius,
+            control_indices=plant.control_indices,
+            disturbance_indices=plant.disturbance_indices,
+            dt=plant.dt,
+            inputs=list(plant.output_labels),
+            outputs=plant.control_labels,
+            name=settings.name,
+        )
+    )
+    if bounds.gap > tol:
+        trouble = f" ({solution.trouble})" if solution.trouble else ""
+        raise SynthesisError(
+            f'method="{solution.method}" certified a gap of {bounds.gap:.2e}, not tol={tol:g}'
+            f"{trouble}. The best controller found is this error's `controller`; a larger tol "
+            f"accepts it{other_method(solution.method, form)}",
+            controller,
+        )
+    return controller
+
+
+def _confined(lift: Lift, centre: Centre, radius: float, support: Support) -> NormalForm:
+    """The normal form with a support, which matters only if there is something to hedge."""
+    form = lift.normal_form(centre, support.useful(radius))
+    if not form.hedges:
+        return form
+    assert lift.basis is not None
+    return replace(form, support=support.rotated(lift.basis, form.distance_unit))

@@ -1,0 +1,1 @@
+"""The infinite horizon: lift, solve, certify and realise; and the figures of any loop."""
