@@ -16,6 +16,7 @@ from ._base.errors import SynthesisError
 from ._control.certificate import Certificate
 from ._control.controller import PurifiedOutputController, load_controller
 from ._control.simulation import closed_loop, closed_loop_response
+from ._control.stationary_controller import StationaryController
 from ._control.stepper import Stepper
 from ._design.cross_validation import select_radius
 from ._design.selection import RadiusSelection
@@ -42,6 +43,7 @@ __all__ = [
     "RadiusSelection",
     "RecordedNoise",
     "Samples",
+    "StationaryController",
     "Stepper",
     "SynthesisError",
     "WhiteNoise",

@@ -21,6 +21,9 @@ class Certificate:
         That method's count of steps; 0 where a closed form gave the answer.
     solve_time : float
         The seconds that the design took.
+    margin : float or None
+        The least room that any of the design's `constraints` has, which is never negative. None
+        for a design with no limits.
     """
 
     value: float
@@ -29,10 +32,12 @@ class Certificate:
     method: str
     iterations: int
     solve_time: float
+    margin: float | None = None
 
     def __str__(self) -> str:
+        margin = "" if self.margin is None else f", margin {self.margin:.2g}"
         return (
             f"Certificate: value {self.value:.8g}, lower bound {self.lower_bound:.8g}, "
-            f"gap {self.gap:.1e} ({self.method}, {self.iterations} iterations, "
+            f"gap {self.gap:.1e}{margin} ({self.method}, {self.iterations} iterations, "
             f"{self.solve_time:.3g} s)"
         )

@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +10,14 @@ import numpy as np
 
 from .._base.linalg import EPS, Array, frozen
 from . import clock, storage
-from .certificate import Certificate
+from .designed import Designed
 from .policy import Policy
-from .stepper import Stepper
+from .stationary_controller import StationaryController
 
 _USABLE = 1e-6  # the relative error in u up to which a gain matrix is handed out silently
 
 
-class PurifiedOutputController(ct.NonlinearIOSystem):
+class PurifiedOutputController(Designed):
     """A time-varying affine controller over a finite horizon, with its certificate.
 
     It is a `control.NonlinearIOSystem` from the plant's outputs to its control inputs, with the
@@ -46,49 +45,11 @@ class PurifiedOutputController(ct.NonlinearIOSystem):
     """
 
     def __init__(self, record: storage.Record) -> None:
-        self._record = record
-        policy = record.policy
+        assert isinstance(record.policy, Policy)
+        self._policy = policy = record.policy
         states = [*clock.LABELS, *(f"xhat[{i}]" for i in range(policy.nx))]
-        states += [f"innovation[{i}]" for i in range(policy.horizon * policy.ny)]
-        super().__init__(
-            self._next_state,
-            self._next_input,
-            inputs=list(record.inputs),
-            outputs=list(record.outputs),
-            states=states,
-            dt=record.dt,
-            name=record.name,
-        )
-
-    @property
-    def horizon(self) -> int:
-        """The number of steps."""
-        return self._policy.horizon
-
-    @property
-    def certificate(self) -> Certificate:
-        """The controller's worst case, and how far that can be from the best."""
-        return self._record.certificate
-
-    @property
-    def criterion(self) -> str:
-        """What was minimised: ``"regret"`` or ``"cost"``."""
-        return self._record.criterion
-
-    @property
-    def radius(self) -> float:
-        """The radius of the ball that it was designed for."""
-        return self._record.radius
-
-    @property
-    def control_indices(self) -> list[int]:
-        """The plant's inputs that it drives."""
-        return list(self._record.control_indices)
-
-    @property
-    def disturbance_indices(self) -> list[int]:
-        """The plant's inputs that were disturbances; none where ``w`` added to every state."""
-        return list(self._record.disturbance_indices)
+        states += [f"innovation[{i}]" for i in range(policy.memory_size - policy.nx)]
+        self._adopt(record, self._next_state, self._next_input, states=states)
 
     @property
     def K(self) -> Array:
@@ -126,45 +87,6 @@ class PurifiedOutputController(ct.NonlinearIOSystem):
             self._warn_of_growth(growth, "M", "u = M y + s", "the controller's own unstable modes")
         return M, s
 
-    def stepper(self) -> Stepper:
-        """Start a run, for a real control loop.
-
-        Returns
-        -------
-        Stepper
-            An object whose ``step(y)`` returns ``u``. Each has its own memory.
-        """
-        return Stepper(self._policy)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the controller to a file that `load_controller` reads.
-
-        The file is a versioned ``.npz`` with no pickled content. If the write fails, a file
-        already at `path` is left whole.
-
-        Parameters
-        ----------
-        path : str or path-like
-            The file's name, used as given; ``.npz`` is the usual ending.
-        """
-        storage.write(self._current_record(), path)
-
-    def __str__(self) -> str:
-        timebase = "" if self.dt is True else f" of {self.dt:g}"
-        worst = f"worst-case expected {self.criterion} at radius {self.radius:g}"
-        return (
-            f"<{type(self).__name__}>: {self.name}\n"
-            f"Inputs ({self.ninputs}): {self.input_labels}\n"
-            f"Outputs ({self.noutputs}): {self.output_labels}\n"
-            f"Horizon: {self.horizon} steps{timebase}\n"
-            f"Minimises: {worst if self.radius else f'expected {self.criterion}'}\n"
-            f"{self.certificate}"
-        )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Pickles hold the file format, so they stay readable for as long as files do.
-        return _unpickle, (storage.to_arrays(self._current_record()),)
-
     def __mul__(self, other: Any) -> Any:
         # python-control's version takes a number for a system with one output.
         if isinstance(other, int | float | np.number):
@@ -183,9 +105,9 @@ class PurifiedOutputController(ct.NonlinearIOSystem):
             other = ct.ss(other)
         return ct.NonlinearIOSystem.__mul__(other, self)
 
-    @property
-    def _policy(self) -> Policy:
-        return self._record.policy
+    def _extent(self) -> str:
+        timebase = f" of {self.dt:g}" if self.dt and self.dt is not True else ""
+        return f"Horizon: {self.horizon} steps{timebase}"
 
     @cached_property
     def _purified(self) -> tuple[Array, Array]:
@@ -204,15 +126,6 @@ class PurifiedOutputController(ct.NonlinearIOSystem):
                 "its stepper(), which do not have this fault",
                 stacklevel=3,
             )
-
-    def _current_record(self) -> storage.Record:
-        """The record, with any renaming since the design."""
-        return replace(
-            self._record,
-            inputs=self.input_labels,
-            outputs=self.output_labels,
-            name=None if self._generic_name_check() else self.name,
-        )
 
     def _advance(self, state: Array, measured: Array) -> tuple[Array, Array]:
         """The next state and this step's input, leaving `state` as it is."""
@@ -233,8 +146,8 @@ class PurifiedOutputController(ct.NonlinearIOSystem):
         return self._advance(state, measured)[1]
 
 
-def load_controller(path: str | os.PathLike[str]) -> PurifiedOutputController:
-    """Read a controller that `PurifiedOutputController.save` wrote.
+def load_controller(path: str | os.PathLike[str]) -> Any:
+    """Read a controller that its ``save`` wrote.
 
     Parameters
     ----------
@@ -243,7 +156,7 @@ def load_controller(path: str | os.PathLike[str]) -> PurifiedOutputController:
 
     Returns
     -------
-    PurifiedOutputController
+    PurifiedOutputController or StationaryController
         The same controller, with its certificate and labels.
 
     Raises
@@ -251,9 +164,11 @@ def load_controller(path: str | os.PathLike[str]) -> PurifiedOutputController:
     ValueError
         If the file is damaged, is not a controller file, or has a newer format.
     """
-    return PurifiedOutputController(storage.read(path))
+    record = storage.read(path)
+    finite = isinstance(record.policy, Policy)
+    return PurifiedOutputController(record) if finite else StationaryController(record)
 
 
 def _unpickle(arrays: dict[str, Array]) -> PurifiedOutputController:
-    """Saved pickles name this function: it must keep its name and its module."""
+    """Released pickles name this function: it must keep its name and its module."""
     return PurifiedOutputController(storage.from_arrays(arrays, "the pickled controller"))

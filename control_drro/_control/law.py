@@ -1,12 +1,14 @@
 """What a feedback law must offer to be simulated, and the loop that simulates it."""
 
 from collections.abc import Iterator
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._base.linalg import Array
 from .._problem.plant import Plant
+from .._problem.saturation import Saturation
+from .stationary_policy import StationaryPolicy
 
 
 class Law(Protocol):
@@ -20,31 +22,103 @@ class Law(Protocol):
     def memory_size(self) -> int:
         """The number of rows of the law's memory."""
 
+    @property
+    def setpoints(self) -> tuple[int, ...]:
+        """The outputs that have set points. Their values go under `measured`, or else are 0."""
+
     def start(self, affine: Array) -> Array:
         """The memory at step 0."""
 
     def control(self, step: int, memory: Array, measured: Array, affine: Array) -> Array:
         """The input at `step`. `memory` is advanced to the next step in place."""
 
+    def correct(self, step: int, memory: Array, excess: Array) -> None:
+        """Take in that the plant got the input of `step` plus `excess`."""
+
+
+class LinearLaw:
+    """An LTI controller on a time-varying plant: one policy for each step's direct term."""
+
+    def __init__(self, policies: list[StationaryPolicy]) -> None:
+        self.policies = policies
+        self.memory_size, self.setpoints = policies[0].memory_size, policies[0].setpoints
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "plant_direct" in state:  # a released pickle has the system and the direct terms
+            system = StationaryPolicy.of_system(*(state[matrix] for matrix in "ABCD"))
+            state = vars(LinearLaw([system.with_direct(each) for each in state["plant_direct"]]))
+        vars(self).update(state)
+
+    def start(self, affine: Array) -> Array:
+        """The memory at step 0."""
+        return self.policies[0].start(affine)
+
+    def control(self, step: int, memory: Array, measured: Array, affine: Array) -> Array:
+        """The input at `step`. `memory` is advanced to the next step in place."""
+        return self.policies[step].control(step, memory, measured, affine)
+
+    def correct(self, step: int, memory: Array, excess: Array) -> None:
+        """Take in that the plant got the input of `step` plus `excess`."""
+        self.policies[step].correct(step, memory, excess)
+
+
+def advance(
+    plant: Plant,
+    law: Law,
+    step: int,
+    x: Array,
+    memory: Array,
+    w: Array,
+    v: Array,
+    affine: Array,
+    setpoint: Array | None = None,
+    saturation: Saturation | None = None,
+) -> tuple[Array, Array, Array]:
+    """One step of the loop: ``y``, ``u`` and the next ``x``. `memory` is advanced in place."""
+    measured = plant.C[step] @ x + plant.Dw[step] @ w + v
+    seen = measured if setpoint is None else np.concatenate([measured, setpoint])
+    u = law.control(step, memory, seen, affine)
+    if saturation is not None:
+        wanted, u = u, saturation.clip(u)
+        law.correct(step, memory, u - wanted)
+    ahead = plant.A[step] @ x + plant.B[step] @ u + plant.Bw[step] @ w
+    return measured + plant.D[step] @ u, u, ahead
+
 
 def run_loop(
-    plant: Plant, law: Law, x0: Array, w: Array, v: Array, affine: Array
+    plant: Plant,
+    law: Law,
+    x0: Array,
+    w: Array,
+    v: Array,
+    affine: Array,
+    setpoint: Array | None = None,
+    saturation: Saturation | None = None,
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Yield ``x[t]``, ``y[t]`` and ``u[t]`` for ``t = 0 .. T``, with ``u[T] = 0``.
 
-    `x0` has shape ``(nx, runs)``, and `w` and `v` have ``(steps, signals, runs)``. If they have a
-    step ``T``, it reaches the last output.
+    `x0` has shape ``(nx, runs)``, and `w`, `v` and `setpoint` have ``(steps, signals, runs)``. If
+    the noises have a step ``T``, it reaches the last output.
     """
     T = plant.horizon
     x, memory = x0, law.start(affine)
     for t in range(T):
-        measured = plant.C[t] @ x + plant.Dw[t] @ w[t] + v[t]
-        u = law.control(t, memory, measured, affine)
-        yield x, measured + plant.D[t] @ u, u
-        x = plant.A[t] @ x + plant.B[t] @ u + plant.Bw[t] @ w[t]
+        target = None if setpoint is None else setpoint[t]
+        y, u, ahead = advance(plant, law, t, x, memory, w[t], v[t], affine, target, saturation)
+        yield x, y, u
+        x = ahead
     y = plant.C[-1] @ x
     if len(w) > T:
         y += plant.Dw[-1] @ w[T]
     if len(v) > T:
         y += v[T]
     yield x, y, np.zeros((plant.nu, len(affine)))
+
+
+def loop_matrices(plant: Plant, law: Law) -> tuple[Array, Array, Array, Array]:
+    """A time-invariant loop from ``w``, ``v`` and any set points to ``y`` and ``u``."""
+    sizes = np.cumsum([plant.nx, law.memory_size, plant.nw, plant.ny, len(law.setpoints)])
+    x, memory, w, v, setpoint = np.split(np.eye(sizes[-1]), sizes[:-1])
+    y, u, x = advance(plant, law, 0, x, memory, w, v, np.zeros(sizes[-1]), setpoint)
+    ahead, seen, states = np.vstack([x, memory]), np.vstack([y, u]), sizes[1]
+    return ahead[:, :states], ahead[:, states:], seen[:, :states], seen[:, states:]

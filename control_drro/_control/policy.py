@@ -1,9 +1,11 @@
 """The controller's arithmetic, in a form that stays accurate on unstable plants."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
+from .._base.limits import check_memory
 from .._base.linalg import Array
 
 
@@ -17,7 +19,8 @@ class Policy:
         u[t]      = gain[t] col(e[0] .. e[t]) - feedback[t] xhat[t] + input_offset[t]
         xhat[t+1] = A[t] xhat[t] + B[t] u[t] + observer_gain[t] e[t] + state_offset[t]
 
-    It is a `Law`, whose memory is ``xhat`` and then the innovations.
+    It is a `Law`, whose memory is ``xhat`` and then the innovations. A `gain` with only ``ny``
+    columns acts on ``e[t]`` alone, and then no innovation is kept.
     """
 
     A: Array  # (T, nx, nx)
@@ -25,11 +28,13 @@ class Policy:
     C: Array  # (T, ny, nx)
     feedback: Array  # (T, nu, nx)
     observer_gain: Array  # (T, nx, ny)
-    gain: Array  # (T, nu, T ny)
+    gain: Array  # (T, nu, T ny), or (T, nu, ny)
     initial_estimate: Array  # (nx,)
     state_offset: Array  # (T, nx)
     input_offset: Array  # (T, nu)
     output_offset: Array  # (T, ny)
+
+    setpoints: ClassVar[tuple[int, ...]] = ()
 
     @property
     def horizon(self) -> int:
@@ -54,7 +59,28 @@ class Policy:
     @property
     def memory_size(self) -> int:
         """The number of rows of the memory."""
-        return self.nx + self.horizon * self.ny
+        return self.nx + self.horizon * self.ny * self.remembers
+
+    @property
+    def remembers(self) -> bool:
+        """Whether the gain acts on past innovations too."""
+        return self.gain.shape[2] == self.horizon * self.ny
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape that each array must have."""
+        T, nx, nu, ny = self.horizon, self.nx, self.nu, self.ny
+        return {
+            "A": (T, nx, nx),
+            "B": (T, nx, nu),
+            "C": (T, ny, nx),
+            "feedback": (T, nu, nx),
+            "observer_gain": (T, nx, ny),
+            "gain": (T, nu, ny if self.gain.shape == (T, nu, ny) else T * ny),
+            "initial_estimate": (nx,),
+            "state_offset": (T, nx),
+            "input_offset": (T, nu),
+            "output_offset": (T, ny),
+        }
 
     def start(self, affine: Array) -> Array:
         """The memory at step 0."""
@@ -64,11 +90,12 @@ class Policy:
 
     def control(self, step: int, memory: Array, measured: Array, affine: Array) -> Array:
         """The input at `step`. `memory` is advanced to the next step in place."""
-        nx, seen = self.nx, (step + 1) * self.ny
-        estimate, innovations = memory[:nx], memory[nx : nx + seen]
-        e = measured - self.C[step] @ estimate - self.output_offset[step, :, None] * affine
-        innovations[seen - len(e) :] = e
-        u = self.gain[step, :, :seen] @ innovations - self.feedback[step] @ estimate
+        estimate = memory[: self.nx]
+        e = seen = measured - self.C[step] @ estimate - self.output_offset[step, :, None] * affine
+        if self.remembers:
+            seen = memory[self.nx : self.nx + (step + 1) * self.ny]
+            seen[-len(e) :] = e
+        u = self.gain[step, :, : len(seen)] @ seen - self.feedback[step] @ estimate
         u += self.input_offset[step, :, None] * affine
         estimate[:] = (
             self.A[step] @ estimate
@@ -78,9 +105,32 @@ class Policy:
         )
         return u
 
+    def correct(self, step: int, memory: Array, excess: Array) -> None:
+        """Take in that the plant got the input of `step` plus `excess`."""
+        memory[: self.nx] += self.B[step] @ excess
+
+    def reordered(self, measurements: list[int], controls: list[int]) -> "Policy":
+        """The same controller, with its measurements and its controls in these orders."""
+        columns = np.arange(self.gain.shape[2]).reshape(-1, self.ny)[:, measurements].ravel()
+        return replace(
+            self,
+            B=self.B[:, :, controls],
+            C=self.C[:, measurements],
+            feedback=self.feedback[:, controls],
+            observer_gain=self.observer_gain[:, :, measurements],
+            gain=self.gain[:, np.array(controls)[:, None], columns],
+            input_offset=self.input_offset[:, controls],
+            output_offset=self.output_offset[:, measurements],
+        )
+
     def affine_map(self, *, purified: bool) -> tuple[Array, Array]:
         """The matrix and the vector that give ``u`` from the outputs, or from the purified ones."""
         T, ny = self.horizon, self.ny
+        check_memory(
+            (2.0 * T * self.nu + 3.0 * self.memory_size) * T * ny,
+            f"the gain over {T:,} steps, as one matrix,",
+            "Run the controller itself, or its stepper()",
+        )
         affine = np.eye(1, T * ny + 1, T * ny)[0]
         memory, copy = self.start(affine), np.zeros((self.nx, len(affine)))
         u = np.empty((T, self.nu, len(affine)))

@@ -1,6 +1,7 @@
-"""A time response of many runs that can still be plotted."""
+"""Time responses that keep every signal in a table, and can plot many runs."""
 
 import copy
+from collections.abc import Iterable
 from typing import Any
 
 import control as ct
@@ -8,7 +9,33 @@ import control as ct
 _DRAWN = 100  # more lines only blacken the picture
 
 
-class Runs(ct.TimeResponseData):
+def distinct(labels: Iterable[str]) -> list[str]:
+    """The labels with repeats renamed, since python-control would merge them silently."""
+    seen: dict[str, None] = {}
+    for label in labels:
+        while label in seen:
+            label = "_" + label
+        seen[label] = None
+    return list(seen)
+
+
+class Response(ct.TimeResponseData):
+    """A `control.TimeResponseData` of a loop, whose signals may share a label with its states."""
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a column for every signal.
+
+        A label that is already taken gets a leading underscore. So where an output and a state are
+        both called ``pos``, the column ``pos`` is the measurement and ``_pos`` is the state.
+        """
+        renamed, labels = copy.copy(self), ["time", *["trace"] * bool(self.ntraces)]
+        for kind in ("output_labels", "input_labels", "state_labels"):
+            taken, labels = len(labels), distinct([*labels, *getattr(self, kind)])
+            setattr(renamed, kind, labels[taken:])
+        return ct.TimeResponseData.to_pandas(renamed)
+
+
+class Runs(Response):
     """A `control.TimeResponseData` whose traces are runs of one loop."""
 
     def plot(self, *args: Any, **kwargs: Any) -> ct.ControlPlot:

@@ -1,6 +1,8 @@
 """The arithmetic of a controller that runs without end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from .._base.linalg import Array
 
@@ -15,7 +17,8 @@ class StationaryPolicy:
         u[t]   = u0 + C s[t] + D e[t]
         s[t+1] = A s[t] + B e[t] + windup @ (applied[t] - u[t])
 
-    `y0` is 0 in the `setpoints` outputs, so that ``r`` is in the same terms as ``y``.
+    `y0` is 0 in the `setpoints` outputs, so that ``r`` is in the same terms as ``y``. It is a
+    `Law`, whose memory is ``s``.
     """
 
     A: Array  # (ns, ns)
@@ -27,3 +30,96 @@ class StationaryPolicy:
     y0: Array  # (ny,)
     u0: Array  # (nu,)
     setpoints: tuple[int, ...] = ()  # the outputs that r sets
+
+    @classmethod
+    def of_system(cls, A: Array, B: Array, C: Array, D: Array) -> "StationaryPolicy":
+        """A plain system from ``y`` to ``u``, which knows nothing of the plant."""
+        nu, ny = D.shape
+        zeros = map(np.zeros, [(len(A), nu), (ny, nu), ny, nu])
+        return cls(A, B, C, D, *zeros)  # type: ignore[arg-type]
+
+    @property
+    def horizon(self) -> float:
+        """The number of steps, which has no end."""
+        return np.inf
+
+    @property
+    def nu(self) -> int:
+        """The number of controls."""
+        return len(self.u0)
+
+    @property
+    def ny(self) -> int:
+        """The number of measurements."""
+        return len(self.y0)
+
+    @property
+    def memory_size(self) -> int:
+        """The number of states."""
+        return len(self.A)
+
+    @property
+    def rest(self) -> Array:
+        """The value of ``m`` at the operating point."""
+        return self.y0 - self.direct @ self.u0
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape that each array must have."""
+        ns, nu, ny, ne = len(self.A), self.nu, self.ny, self.ny + len(self.setpoints)
+        return {
+            "A": (ns, ns),
+            "B": (ns, ne),
+            "C": (nu, ns),
+            "D": (nu, ne),
+            "windup": (ns, nu),
+            "direct": (ny, nu),
+            "y0": (ny,),
+            "u0": (nu,),
+        }
+
+    def start(self, affine: Array) -> Array:
+        """The memory at step 0: at rest at the operating point."""
+        return np.zeros((self.memory_size, len(affine)))
+
+    def control(self, step: int, memory: Array, measured: Array, affine: Array) -> Array:
+        """The input for ``m``, with ``r`` under it unless that is 0. `memory` is advanced."""
+        e = np.zeros((self.D.shape[1], len(affine)))
+        e[: len(measured)] = measured
+        e[: self.ny] -= self.rest[:, None] * affine
+        u = self.C @ memory + self.D @ e + self.u0[:, None] * affine
+        memory[:] = self.A @ memory + self.B @ e
+        return u
+
+    def correct(self, step: int, memory: Array, excess: Array) -> None:
+        """Take in that the plant got the input of `step` plus `excess`."""
+        memory += self.windup @ excess
+
+    def with_direct(self, direct: Array) -> "StationaryPolicy":
+        """The same controller, as it acts on ``y - direct @ applied``.
+
+        Raises `numpy.linalg.LinAlgError` if that leaves ``u`` undetermined.
+        """
+        unknown = direct - self.direct
+        if not unknown.any():
+            return self
+        through, leak = self.D[:, : self.ny] @ unknown, self.B[:, : self.ny] @ unknown
+        if np.abs(1 - np.linalg.eigvals(through)).min() < 1e-10:
+            raise np.linalg.LinAlgError("the loop through the direct terms is singular")
+        C, D = (np.linalg.solve(np.eye(self.nu) - through, each) for each in (self.C, self.D))
+        A, B, windup = self.A + leak @ C, self.B + leak @ D, self.windup + leak
+        return replace(self, A=A, B=B, C=C, D=D, windup=windup, direct=direct)
+
+    def reordered(self, measurements: list[int], controls: list[int]) -> "StationaryPolicy":
+        """The same controller, with its measurements and its controls in these orders."""
+        columns = [*measurements, *range(self.ny, self.D.shape[1])]
+        return StationaryPolicy(
+            self.A,
+            self.B[:, columns],
+            self.C[controls],
+            self.D[np.ix_(controls, columns)],
+            self.windup[:, controls],
+            self.direct[np.ix_(measurements, controls)],
+            self.y0[measurements],
+            self.u0[controls],
+            tuple(measurements.index(held) for held in self.setpoints),
+        )

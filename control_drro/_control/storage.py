@@ -1,25 +1,27 @@
 """Controller files: a versioned ``.npz`` of plain arrays and one JSON header."""
 
 import json
-import os
-import secrets
-import shutil
+import math
+import numbers
 import zipfile
 import zlib
 from dataclasses import asdict, dataclass, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 
+from .._base.files import as_path, replace_files
 from .._base.limits import check_memory
 from .._base.linalg import Array
 from .certificate import Certificate
 from .policy import Policy
+from .stationary_policy import StationaryPolicy
 
 FORMAT = "control_drro.controller"
-VERSION = 1
+VERSION = 2
 
+_KINDS: dict[str, Any] = {"finite": Policy, "stationary": StationaryPolicy}
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 
 
@@ -27,7 +29,7 @@ _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, 
 class Record:
     """All that makes up a controller."""
 
-    policy: Policy
+    policy: Policy | StationaryPolicy
     certificate: Certificate
     criterion: str
     radius: float
@@ -37,6 +39,7 @@ class Record:
     inputs: list[str]
     outputs: list[str]
     name: str | None
+    states: list[str] | None = None  # only if the user has renamed them
 
 
 def to_arrays(record: Record) -> dict[str, Array]:
@@ -44,11 +47,13 @@ def to_arrays(record: Record) -> dict[str, Array]:
     header = {field.name: getattr(record, field.name) for field in fields(record)}
     policy = header.pop("policy")
     header["certificate"] = asdict(record.certificate)
+    header["kind"] = "finite" if isinstance(policy, Policy) else "stationary"
+    header["setpoints"] = policy.setpoints
     return {
         "format": np.array(FORMAT),
         "version": np.array(VERSION),
-        "header": np.array(json.dumps(header)),
-        **{field.name: getattr(policy, field.name) for field in fields(policy)},
+        "header": np.array(json.dumps(header, default=np.generic.item)),
+        **{name: getattr(policy, name) for name in policy.shapes()},
     }
 
 
@@ -69,7 +74,13 @@ def from_arrays(arrays: dict[str, Array], source: str) -> Record:
         header["certificate"] = Certificate(**header["certificate"])
         for key in ("control_indices", "disturbance_indices"):
             header[key] = tuple(header[key])
-        record = Record(Policy(**{f.name: arrays[f.name] for f in fields(Policy)}), **header)
+        if version == 1:
+            header |= {"kind": "finite", "setpoints": []}
+        kind, parts = (
+            _KINDS[header.pop("kind")],
+            arrays | {"setpoints": (*header.pop("setpoints"),)},
+        )
+        record = Record(kind(**{f.name: parts[f.name] for f in fields(kind)}), **header)
         _check(record)
     except KeyError as error:
         raise _damaged(source, f"it lacks the entry {error}") from error
@@ -80,61 +91,45 @@ def from_arrays(arrays: dict[str, Array], source: str) -> Record:
 
 def _check(record: Record) -> None:
     policy = record.policy
-    T, nx, nu, ny = policy.horizon, policy.nx, policy.nu, policy.ny
-    shapes = {
-        "A": (T, nx, nx),
-        "B": (T, nx, nu),
-        "C": (T, ny, nx),
-        "feedback": (T, nu, nx),
-        "observer_gain": (T, nx, ny),
-        "gain": (T, nu, T * ny),
-        "initial_estimate": (nx,),
-        "state_offset": (T, nx),
-        "input_offset": (T, nu),
-        "output_offset": (T, ny),
-    }
-    for name, shape in shapes.items():
+    nu, ny, held = policy.nu, policy.ny, policy.setpoints
+    for name, shape in policy.shapes().items():
         array = getattr(policy, name)
         if array.shape != shape or array.dtype.kind != "f" or not np.isfinite(array).all():
             raise ValueError(f"its entry {name!r} is not a finite array of shape {shape}")
-    lists = (record.inputs, record.outputs, record.control_indices)
-    if any(len(a) != n or len(set(a)) != n for a, n in zip(lists, (ny, nu, nu), strict=True)):
+    if not all(isinstance(output, int) and 0 <= output < ny for output in held):
+        raise ValueError("its set points are not among its measurements")
+    lists = [(record.inputs, ny + len(held)), (record.outputs, nu), (record.control_indices, nu)]
+    if record.states is not None:
+        lists.append((record.states, policy.memory_size + 2 * isinstance(policy, Policy)))
+    if any(len(each) != count or len(set(each)) != count for each, count in lists):
         raise ValueError("its labels do not fit its arrays")
-    names = [*record.inputs, *record.outputs, record.name or ""]
-    if not all(isinstance(name, str) and "." not in name for name in names):
+    labels = [*record.inputs, *record.outputs, *(record.states or [])]
+    if not all(isinstance(label, str) and "." not in label for label in labels):
         raise ValueError("its labels are not valid names")
-    if not record.dt > 0:
+    if not isinstance(record.name, str | None):
+        raise ValueError(f"its name, {record.name!r:.60}, is not a string")
+    if not (isinstance(record.dt, numbers.Real) and 0 < float(record.dt) < np.inf):
         raise ValueError(f"its sample time is {record.dt}")
     proof = record.certificate
     figures = (record.radius, proof.value, proof.lower_bound, proof.gap, proof.solve_time)
-    if not all(isinstance(figure, int | float) for figure in figures):
+    if not all(isinstance(figure, numbers.Real) for figure in (*figures, proof.margin or 0)):
         raise ValueError("its radius or its certificate is not a number")
 
 
 def write(record: Record, path: Any) -> None:
-    """Write a file beside `path`, and only then move it into place."""
-    target = Path(os.path.realpath(_path(path)))
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot save to {path}: the folder {target.parent} does not exist")
-    if target.exists() and not target.is_file():
-        raise FileExistsError(f"cannot save to {path}: it is not a file; give a file's name")
-    draft = target.with_name(f".{secrets.token_hex(8)}.part")
+    """Write a record's file, if it is one that would load."""
+    target = as_path(path)
     try:
-        with open(draft, "xb") as file:
-            entries: dict[str, Any] = to_arrays(record)
-            np.savez_compressed(file, **entries)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)
+        _check(record)
+    except ValueError as error:
+        raise ValueError(f"cannot save the controller to {path}, since {error}") from error
+    entries: dict[str, Any] = to_arrays(record)
+    replace_files({target: lambda file: np.savez_compressed(file, **entries)})
 
 
 def read(path: Any) -> Record:
     """The record in a file."""
-    source = str(_path(path))
+    source = str(as_path(path))
     with open(source, "rb") as file:
         if file.read(2) != b"PK":
             raise _foreign(source)
@@ -148,19 +143,25 @@ def read(path: Any) -> Record:
         if not ours:
             raise _foreign(source)
         check_memory(unpacked / 8, source, "It is not a file that control_drro wrote")
-        file.seek(0)
         try:
-            with np.load(file, allow_pickle=False) as entries:
-                arrays = {name: np.asarray(entries[name]) for name in entries.files}
+            with zipfile.ZipFile(file) as archive:
+                entries = [each for each in archive.infolist() if each.filename.endswith(".npy")]
+                arrays = {each.filename[:-4]: _entry(archive, each) for each in entries}
         except _UNREADABLE as error:
             raise _damaged(source, str(error)) from error
     return from_arrays(arrays, source)
 
 
-def _path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a string or a Path, got {type(path).__name__}")
-    return Path(path)
+def _entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Array:
+    """One array. NumPy would take the memory for the shape that it claims before reading it."""
+    with archive.open(entry) as file:
+        first = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+        claimed = math.prod(shape) * max(dtype.itemsize, 1)
+        if max(claimed, *map(abs, shape), 0) > entry.file_size:
+            raise ValueError(f"its entry {entry.filename} is too short for its shape {shape}")
+        file.seek(0)
+        return npy.read_array(file, allow_pickle=False)
 
 
 def _foreign(source: str) -> ValueError:

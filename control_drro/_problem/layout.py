@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from .._base.checks import as_array, as_vector
-from .._base.labels import locate
+from .._base.labels import locate, match
 from .._base.linalg import Array
 
 
@@ -60,7 +62,7 @@ class Layout:
 
 
 def per_signal(
-    value: Any, name: str, size: int, labels: Sequence[str], default: float = 0.0
+    value: Any, name: str, size: int, labels: Sequence[str], default: float | Array = 0.0
 ) -> Array:
     """One number a signal: from a scalar, a vector, or by label from a dict or a Series."""
     if hasattr(value, "keys") and not hasattr(value, "columns"):
@@ -69,5 +71,28 @@ def per_signal(
         if isinstance(value, Mapping) or any(place is not None for place in places):
             if unknown := [key for i, key in enumerate(keys) if i not in places]:
                 raise ValueError(f"{name} has {unknown[0]!r}, but its signals are {list(labels)}")
-            value = [default if place is None else values[place] for place in places]
+            rest = np.broadcast_to(default, len(places))
+            value = [rest[i] if place is None else values[place] for i, place in enumerate(places)]
     return as_vector(as_array(value, name), name, size, "one a signal")
+
+
+def time_series(value: Any, name: str, labels: Sequence[str]) -> Array:
+    """Signals along the first axis: from an array, or by label from a dict or a DataFrame.
+
+    A dict may mix constants and paths, and a signal that it leaves out is 0. A DataFrame with
+    the labels as its columns has one row a step.
+    """
+    if hasattr(value, "columns"):
+        if (order := match(value.columns, labels, name)) is not None:
+            return as_array(value.iloc[:, order], name).T
+        if (order := match(value.index, labels, name)) is not None:
+            return as_array(value.iloc[order], name)
+    elif isinstance(value, Mapping):
+        paths = [as_array(each, f"{name}[{key!r}]") for key, each in value.items()]
+        if len(shapes := {path.shape for path in paths if path.ndim}) > 1:
+            raise ValueError(f"{name} has paths of different shapes: {sorted(shapes)}")
+        places = per_signal({key: i + 1 for i, key in enumerate(value)}, name, len(labels), labels)
+        return np.array(np.broadcast_arrays(0.0, *paths))[places.astype(int)]
+    elif hasattr(value, "keys") and len(value) == len(labels):
+        return per_signal(value, name, len(labels), labels)
+    return as_array(value, name)

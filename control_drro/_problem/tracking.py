@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import as_array
 from .._base.labels import find, match
 from .._base.linalg import Array
-from .layout import per_signal
+from .layout import per_signal, time_series
 from .plant import Wiring
 
 
@@ -51,20 +50,11 @@ def make_reference(reference: Any, plant: Wiring, horizon: int | None) -> Refere
 def _path(value: Any, name: str, labels: Sequence[str], horizon: int | None, extra: int) -> Array:
     """One row a step, for ``horizon + extra`` steps; or the constants, with no horizon."""
     size = len(labels)
-    if hasattr(value, "columns"):  # a DataFrame has one row a step
-        named = match(value.columns, labels, name) is not None
-        value = np.asarray(value.iloc[:, match(value.columns, labels, name)] if named else value).T
-    if isinstance(value, Mapping):
-        value = {key: as_array(each, f"{name}[{key!r}]") for key, each in value.items()}
-        if lengths := {each.shape for each in value.values() if each.ndim}:
-            if len(lengths) > 1:
-                raise ValueError(f"{name} has paths of different shapes: {sorted(lengths)}")
-            places = per_signal(
-                dict(zip(value, range(1, size + 1), strict=False)), name, size, labels
-            )
-            paths = np.broadcast_arrays(0.0, *value.values())
-            value = np.array(paths)[places.astype(int)]
-    shape = () if isinstance(value, Mapping) else as_array(value, name).shape
+    if hasattr(value, "columns") and match(value.columns, labels, name) is None:
+        by_row = match(value.index, labels, name) is not None
+        value = value if by_row else value.T  # a DataFrame has one row a step
+    value = time_series(value, name, labels)
+    shape = value.shape
     if shape in ((), (size,), (size, 1)) or (shape == (1, size) and size > 1):
         constants = per_signal(value, name, size, labels)
         return constants if horizon is None else np.tile(constants, (horizon + extra, 1))
@@ -73,7 +63,7 @@ def _path(value: Any, name: str, labels: Sequence[str], horizon: int | None, ext
             f"{name} must be a scalar or {size} constants at the infinite horizon, got shape "
             f"{shape}. For a path use a finite horizon; for values given at run time, setpoints"
         )
-    path = np.atleast_2d(as_array(value, name))
+    path = np.atleast_2d(value)
     if path.shape not in ((size, horizon + extra), (size, horizon + 1)):
         raise ValueError(
             f"{name} must be a scalar, {size} constants, or a path of shape (signal, time) = "

@@ -143,7 +143,7 @@ def test_a_newer_file(path):
         ("header", "[]", ""),
         ("header", header(inputs=["left"]), "labels"),
         ("header", header(inputs=["left", "left"]), "labels"),
-        ("header", header(name="a.b"), "labels"),
+        ("header", header(name=5), "name"),
         ("header", header(outputs=[1]), "labels"),
         ("header", header(dt=0), "sample time"),
         ("header", header(radius="1"), "radius"),

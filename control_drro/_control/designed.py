@@ -1,0 +1,135 @@
+"""What every designed controller offers, whatever its horizon."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import control as ct
+
+from .._base.linalg import Array
+from .._problem.saturation import make_saturation
+from . import storage
+from .certificate import Certificate
+from .stepper import Stepper
+
+# What python-control lets a user change on a system.
+_EDITABLE = ("dt", "params", "input_index", "output_index", "state_index")
+
+
+class Designed(ct.NonlinearIOSystem):
+    """A python-control system that is made from a `Record`."""
+
+    _record: storage.Record
+
+    @property
+    def horizon(self) -> Any:
+        """The number of steps: a whole number, or ``inf``."""
+        return self._record.policy.horizon
+
+    @property
+    def certificate(self) -> Certificate:
+        """The controller's worst case, and how far that can be from the best."""
+        return self._record.certificate
+
+    @property
+    def criterion(self) -> str:
+        """What was minimised: ``"regret"`` or ``"cost"``."""
+        return self._record.criterion
+
+    @property
+    def radius(self) -> float:
+        """The radius of the ball that it was designed for."""
+        return self._record.radius
+
+    @property
+    def control_indices(self) -> list[int]:
+        """The plant's inputs that it drives."""
+        return list(self._record.control_indices)
+
+    @property
+    def disturbance_indices(self) -> list[int]:
+        """The plant's inputs that were disturbances; none where ``w`` added to every state."""
+        return list(self._record.disturbance_indices)
+
+    def stepper(self, saturation: Any = None) -> Stepper:
+        """Start a run, for a real control loop.
+
+        Parameters
+        ----------
+        saturation : (lower, upper), optional
+            The actuators' stops: scalars or one value an input, with None for no stop; or a dict
+            of such pairs by label. Each input is clipped, and the controller does not wind up.
+            The certificate does not cover a run that saturates.
+
+        Returns
+        -------
+        Stepper
+            An object whose ``step(y)`` returns ``u``. Each has its own memory.
+        """
+        stops = make_saturation(saturation, self.output_labels)
+        return Stepper(self._record.policy, stops, self.input_labels, self.output_labels)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the controller to a file that `load_controller` reads.
+
+        The file is a versioned ``.npz`` with no pickled content. If the write fails, a file
+        already at `path` is left whole.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file's name, used as given; ``.npz`` is the usual ending.
+        """
+        storage.write(self._current_record(), path)
+
+    def __str__(self) -> str:
+        worst = f"worst-case expected {self.criterion} at radius {self.radius:g}"
+        return (
+            f"<{type(self).__name__}>: {self.name}\n"
+            f"Inputs ({self.ninputs}): {self.input_labels}\n"
+            f"Outputs ({self.noutputs}): {self.output_labels}\n"
+            f"{self._extent()}\n"
+            f"Minimises: {worst if self.radius else f'expected {self.criterion}'}\n"
+            f"{self.certificate}"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickles hold the file format, so they stay readable for as long as files do.
+        edits = {key: getattr(self, key) for key in _EDITABLE}
+        if not self._generic_name_check():
+            edits["name"] = self.name
+        return _restore, (type(self), storage.to_arrays(self._record)), edits
+
+    def _extent(self) -> str:
+        """The line of the summary that says how long it runs."""
+        raise NotImplementedError
+
+    def _adopt(self, record: storage.Record, *parts: Any, states: list[str]) -> None:
+        """Become the system of a record; `parts` are the first arguments of its class."""
+        super().__init__(
+            *parts,
+            inputs=list(record.inputs),
+            outputs=list(record.outputs),
+            states=record.states or states,
+            dt=record.dt,
+            **({"remove_useless_states": False} if isinstance(self, ct.StateSpace) else {}),
+        )
+        if record.name is not None:
+            self.name = record.name  # the constructor refuses names that update_names allows
+        self._record, self._designed_states = record, states
+
+    def _current_record(self) -> storage.Record:
+        """The record, with any change of names or timebase since the design."""
+        return replace(
+            self._record,
+            inputs=self.input_labels,
+            outputs=self.output_labels,
+            states=None if self.state_labels == self._designed_states else self.state_labels,
+            dt=self.dt,
+            name=None if self._generic_name_check() else self.name,
+        )
+
+
+def _restore(kind: Any, arrays: dict[str, Array]) -> Designed:
+    """Saved pickles name this function: it must keep its name and its module."""
+    return kind(storage.from_arrays(arrays, "the pickled controller"))
