@@ -1,0 +1,119 @@
+"""The peak of a stable map ``M``, proved by factoring ``gamma I - M M* = F F*``."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.linalg import EPS, Array, cholesky, invert_lower, squared_norm, triangle
+from ..._problem.filters import Filter
+from .systems import balanced, frequency_response
+
+_MARGIN = 1e-10  # the proved peak is at first sought this far above the highest gain seen
+_DOUBLINGS = 52  # enough for any pole that a float tells from the unit circle
+
+
+@dataclass(frozen=True)
+class Peak:
+    """``seen <= sup |M|^2 <= proved``, where `seen` is the squared gain at `angle`."""
+
+    seen: float
+    proved: float
+    angle: float
+
+
+def squared_peak(M: Filter) -> float:
+    """An upper bound on ``sup |M|^2`` over the unit circle, tight to about 1e-10."""
+    return find_peak(balanced(M)).proved
+
+
+def is_above(gamma: float, M: Filter) -> bool:
+    """Whether ``gamma > sup |M|^2``."""
+    return whitened(balanced(M), gamma) is not None
+
+
+def whitened(M: Filter, gamma: float) -> Filter | None:
+    """``F^-1 M`` for a balanced `M`, or None unless ``gamma > sup |M|^2``.
+
+    ``F`` comes from the stabilising solution of ``X = A X A' + B B' + K pivot K'``, with
+    ``pivot = gamma I - D D' - C X C'`` positive and ``K = (A X C' + B D') pivot^-1``.
+    """
+    if not 0 < gamma < np.inf:
+        return None
+    try:
+        X = _doubling(*_without_direct_term(M, gamma))
+        root = invert_lower(cholesky(gamma * np.eye(len(M.D)) - M.D @ M.D.T - M.C @ X @ M.C.T))
+    except np.linalg.LinAlgError:
+        return None
+    C, D = root @ M.C, root @ M.D
+    K = M.A @ X @ C.T + M.B @ D.T
+    A = M.A + K @ C
+    if np.abs(np.linalg.eigvals(A)).max(initial=0.0) > 1 - 100 * EPS:
+        return None
+    return Filter(A, M.B + K @ D, C, D)
+
+
+def find_peak(M: Filter) -> Peak:
+    """Climb to the peak of a balanced `M` by level sets, then prove a bound just above it."""
+    if not M.D.size or not (len(M.A) or M.D.any()):
+        return Peak(0.0, 0.0, 0.0)
+    poles = np.linalg.eigvals(M.A)
+    angles = np.concatenate([np.linspace(0, np.pi, 5), np.angle(poles[poles.imag > 0])])
+    # The largest Hankel value and the direct term are both under the peak.
+    floor = max(np.linalg.norm(M.D, 2) ** 2, squared_norm(M.B[:1]) ** 2)
+    seen, angle = 0.0, 0.0
+    for _ in range(50):
+        gains = np.linalg.svd(frequency_response(M, angles), compute_uv=False)[:, 0] ** 2
+        rose = gains.max() > seen * (1 + _MARGIN / 4) or seen == 0
+        if gains.max() > seen:
+            seen, angle = float(gains.max()), float(angles[gains.argmax()])
+        if not rose or not len(M.A):
+            break
+        try:
+            crossings = _crossings(M, max(seen, floor) * (1 + _MARGIN / 4))
+        except np.linalg.LinAlgError:  # the gain is level, to round-off
+            break
+        angles = (crossings[1:] + crossings[:-1]) / 2
+    low, margin = max(seen, floor), _MARGIN
+    while whitened(M, high := low * (1 + margin)) is None:
+        if not np.isfinite(high):
+            return Peak(seen, np.inf, angle)
+        low, margin = high, 10 * margin
+    while high > low * (1 + 10 * _MARGIN):
+        middle = (low + high) / 2
+        low, high = (middle, high) if whitened(M, middle) is None else (low, middle)
+    return Peak(seen, float(high), angle)
+
+
+def _without_direct_term(M: Filter, gamma: float) -> tuple[Array, Array, Array]:
+    """``A``, ``g`` and ``H`` that turn the equation into ``X = A X (I - g'g X)^-1 A' + H``."""
+    root = invert_lower(cholesky(gamma * np.eye(len(M.D)) - M.D @ M.D.T))
+    g, cross = root @ M.C, M.B @ (root @ M.D).T
+    return M.A + cross @ g, g, M.B @ M.B.T + cross @ cross.T
+
+
+def _doubling(A: Array, g: Array, H: Array) -> Array:
+    """The stabilising ``X``; raises ``LinAlgError`` without one.
+
+    Each pass doubles the horizon, and its Cholesky factor exists just if ``M``, cut to that
+    horizon, has a squared norm below ``gamma``.
+    """
+    for _ in range(_DOUBLINGS):
+        if squared_norm(A) < EPS:
+            return H
+        gH = g @ H
+        root = invert_lower(cholesky(np.eye(len(g)) - gH @ g.T))
+        p, q = root @ g @ A, root @ gH @ A.T
+        A, g, H = A @ A + q.T @ p, triangle(np.vstack([g, p])), H + A @ H @ A.T + q.T @ q
+        H = (H + H.T) / 2
+    raise np.linalg.LinAlgError("no stabilising solution")
+
+
+def _crossings(M: Filter, level: float) -> Array:
+    """Sorted angles from 0 to pi, among them all where a squared singular value is `level`."""
+    A, g, H = _without_direct_term(M, level)
+    one, zero = np.eye(len(A)), np.zeros_like(A)
+    left, right = np.block([[A, H], [zero, one]]), np.block([[one, zero], [g.T @ g, A.T]])
+    # The symplectic pencil's eigenvalues z, as s = (z - 1) / (z + 1), which is 1j tan(angle / 2).
+    s = np.linalg.eigvals(np.linalg.solve(left + right, left - right))
+    near = np.abs(s.real) <= 0.01 * np.abs(s.imag)
+    return np.unique(np.concatenate([[0, np.pi], 2 * np.arctan(np.abs(s.imag[near]))]))

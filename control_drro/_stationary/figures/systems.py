@@ -1,0 +1,124 @@
+"""The algebra of stable filters. ``f*`` is the adjoint of ``f``, which looks into the future."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import lapack, schur
+
+from ..._base.linalg import EPS, Array, squared_norm
+from ..._problem.filters import Filter
+
+
+def series(first: Filter, second: Filter) -> Filter:
+    """`second` fed by `first`. The states of `first` come first."""
+    split = len(first.A)
+    A = np.zeros((split + len(second.A),) * 2)
+    A[:split, :split], A[split:, :split], A[split:, split:] = first.A, second.B @ first.C, second.A
+    B, C = np.vstack([first.B, second.B @ first.D]), np.hstack([second.D @ first.C, second.C])
+    return Filter(A, B, C, second.D @ first.D)
+
+
+def transposed(f: Filter) -> Filter:
+    """The filter whose response is the transpose, not conjugated."""
+    return Filter(f.A.T, f.C.T, f.B.T, f.D.T)
+
+
+def energy(f: Filter) -> float:
+    """The output's mean square under unit white noise."""
+    return squared_norm(f.C @ f.steady_state()) + squared_norm(f.D)
+
+
+def steady_gain(f: Filter) -> Array:
+    """The response at ``z = 1``."""
+    return f.D + f.C @ np.linalg.solve(np.eye(len(f.A)) - f.A, f.B)
+
+
+def frequency_response(f: Filter, angles: Array) -> Array:
+    """The response at each ``z = exp(1j * angle)``, as (angle, output, input)."""
+    if f.D.shape[1] > len(f.D):
+        return frequency_response(transposed(f), angles).transpose(0, 2, 1)
+    count, inputs = len(angles), f.D.shape[1]
+    if not len(f.A):
+        return np.tile(f.D.astype(complex), (count, 1, 1))
+    A, basis = schur(f.A, output="complex")
+    B, z = basis.conj().T @ f.B, np.exp(1j * angles)[:, None]
+    states = np.empty((len(A), count * inputs), dtype=complex)
+    for i in reversed(range(len(A))):
+        drive = B[i] + (A[i, i + 1 :] @ states[i + 1 :]).reshape(count, inputs)
+        states[i] = (drive / (z - A[i, i])).ravel()
+    return f.D + (f.C @ basis @ states).reshape(len(f.D), count, inputs).transpose(1, 0, 2)
+
+
+def balanced(f: Filter) -> Filter:
+    """The same response, with both Gramians diagonal, equal and falling.
+
+    The only states dropped are those that round-off hides.
+    """
+    f, _ = _input_normal(f)
+    basis, hankel = _principal(transposed(f).steady_state())
+    root = np.sqrt(hankel)
+    into, back = (basis * root).T, basis / root
+    return Filter(into @ f.A @ back, into @ f.B, f.C @ back, f.D)
+
+
+def adjoint_after(first: Filter, second: Filter) -> tuple[Filter, Filter]:
+    """``second* first``, as stable filters ``present`` and ``future``: ``present + future*``.
+
+    ``future`` has no direct term, so the energies of the two add.
+    """
+    # Z = second.A' Z first.A + second.C' first.C, by doubling.
+    Z, left, right = second.C.T @ first.C, second.A.T, first.A
+    while np.abs(left).max(initial=0.0) * np.abs(right).max(initial=0.0) > 1e-18:
+        Z, left, right = Z + left @ Z @ right, left @ left, right @ right
+    C, D = (
+        second.D.T @ a + second.B.T @ Z @ b for a, b in ((first.C, first.A), (first.D, first.B))
+    )
+    ahead = second.A.T @ Z @ first.B + second.C.T @ first.D
+    return replace(first, C=C, D=D), replace(second, C=ahead.T, D=np.zeros(D.T.shape))
+
+
+def made_causal(present: Filter, future: Filter) -> Filter:
+    """``U (present + future*)``, for the all-pass ``U`` that makes it causal and stable.
+
+    If ``U = (A, B, Cu, Du)`` is an orthogonal matrix, ``U B' (I - z A')^-1 = Cu (zI - A)^-1``.
+    """
+    future, rest = _input_normal(future)
+    order = len(future.A)
+    inner = Filter(future.A, future.B, rest[:, :order], rest[:, order:])
+    whole = series(replace(present, D=present.D + future.D.T), inner)
+    ahead = np.vstack([np.zeros_like(present.B), future.A @ future.C.T])
+    return replace(whole, B=whole.B + ahead, D=whole.D + inner.C @ future.C.T)
+
+
+def _input_normal(f: Filter) -> tuple[Filter, Array]:
+    """The same response with orthonormal rows in ``[A, B]``, and the rows that complete them."""
+    f = _triangular(f)
+    basis, sizes = _principal(f.steady_state())
+    factor, order = basis * sizes, len(sizes)
+    # These rows are orthogonal, with the norms `sizes`. QR scales them without dividing by those.
+    rows, scales = np.linalg.qr(np.hstack([f.A @ factor, f.B]).T @ basis, mode="complete")
+    rows = rows.T
+    rows[:order] *= np.where(scales.diagonal() < 0, -1.0, 1.0)[:, None]
+    return Filter(rows[:order, :order], rows[:order, order:], f.C @ factor, f.D), rows[order:]
+
+
+def _triangular(f: Filter) -> Filter:
+    """The same in even units and in Schur's form, whose powers lose no accuracy."""
+    order = len(f.A)
+    if not order:
+        return f
+    links = np.zeros((order + 1, order + 1))
+    links[:order, :order] = f.A - np.diag(f.A.diagonal())
+    links[:order, -1], links[-1, :order] = np.linalg.norm(f.B, axis=1), np.linalg.norm(f.C, axis=0)
+    units = lapack.dgebal(links, scale=1, permute=0)[3][:order]
+    A, basis = schur(f.A * units / units[:, None])
+    return Filter(A, (basis.T / units) @ f.B, (f.C * units) @ basis, f.D)
+
+
+def _principal(factor: Array) -> tuple[Array, Array]:
+    """The left singular vectors and the values that stand above round-off."""
+    if not factor.size:
+        return factor[:, :0], np.zeros(0)
+    basis, sizes, _ = np.linalg.svd(factor, full_matrices=False)
+    keep = sizes > 4 * EPS * sizes[0]
+    return basis[:, keep], sizes[keep]
