@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import as_array, square_root
+from .._base.checks import as_array
 from .._base.limits import check_memory
 from .._base.linalg import Array, block_diagonal
+from .._base.roots import square_root
 from .plant import Model, Plant
 
 _JOINT = "the joint weight [[R, N'], [N, Q]] of Q, R and cross_weight"

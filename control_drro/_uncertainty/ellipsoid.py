@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import as_array, as_number, as_vector, square_root, symmetrised
+from .._base.checks import as_array, as_number, as_vector
 from .._base.linalg import EPS, Array, frozen
+from .._base.roots import square_root, symmetrised
 from .nominal import _brief, _fit, _flat
 
 _ON_THE_SURFACE = 1e-9  # a point this little outside, against the ellipsoid's size, is on it

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import as_array, as_vector, square_root
+from .._base.checks import as_array, as_vector
 from .._base.linalg import Array, frozen
+from .._base.roots import square_root
 from .._problem.filters import Convolution, Filter
 from .._problem.layout import Layout
 from .._problem.metric import Metric
