@@ -54,7 +54,7 @@ class Lift:
         else:
             size = target.shape[1]
             factor = deviation * np.eye(size, size if deviation else 0)
-        fixed_mean = self.regulator.clairvoyant @ centre.mean[: plant.layout.driving]
+        fixed_mean = self.regulator.unavoidable(centre.mean)
 
         with np.errstate(over="ignore"):
             gain_unit = float(np.linalg.norm(target)) or 1.0
@@ -103,7 +103,7 @@ def make_lift(problem: Problem, *, isotropic: bool = False, complete: bool = Fal
     try:
         with np.errstate(all="ignore"):
             cost = problem.criterion == "cost"
-            regulator = make_regulator(plant, problem.weights, clairvoyant=cost)
+            regulator = make_regulator(plant, problem.weights, problem.reference, clairvoyant=cost)
             observer = make_observer(plant, scale)
             innovations, error = error_maps(plant, scale, observer, regulator.feedback)
             count, fixed = len(innovations), len(regulator.clairvoyant)

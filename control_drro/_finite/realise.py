@@ -29,7 +29,7 @@ def realise(
     whitened[:, observer.live] = regulator.root_inverse @ feedback
     gain = (whitened.swapaxes(0, 1) @ observer.whitening).swapaxes(0, 1)
     x0, w, v = plant.layout.split(centre.mean)
-    foreseen = regulator.preview @ centre.mean[: plant.layout.driving]
+    foreseen = regulator.foreseen(centre.mean)
     policy = Policy(
         A=plant.A,
         B=plant.B,
@@ -79,13 +79,14 @@ def _replay_error(
     xi = np.column_stack([centre.mean, change])
     claimed = np.column_stack([offset, lift.regret_signal(feedback, change)])
 
+    affine = np.eye(1 + _PROBES)[0]
     nudged = replace(plant, A=plant.A * (1 + 2 * EPS), C=plant.C * (1 - 2 * EPS))
     with np.errstate(all="ignore"):
-        steps = list(run_loop(nudged, policy, *plant.layout.split(xi), np.eye(1 + _PROBES)[0]))
+        steps = list(run_loop(nudged, policy, *plant.layout.split(xi), affine))
         x, _, u = (np.array(signal[:-1]) for signal in zip(*steps, strict=True))
         inputs = regulator.root @ u.reshape(len(offset), -1)
         states = regulator.root @ (regulator.feedback @ x).reshape(len(offset), -1)
-        foreseen = regulator.preview @ xi[: plant.layout.driving]
+        foreseen = regulator.foreseen(xi, affine)
         miss = np.linalg.norm(inputs + states + foreseen - claimed, axis=0)
         terms = np.linalg.norm(np.abs(inputs) + np.abs(foreseen), axis=0)
         miss = np.maximum(miss - _PLAIN_ROUND_OFF * terms, 0.0)

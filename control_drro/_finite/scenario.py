@@ -49,13 +49,13 @@ class Scenario:
                 excess = [
                     u + L @ x for L, (x, _, u) in zip(regulator.feedback, steps, strict=False)
                 ]
-                foreseen = regulator.preview @ batch[: plant.layout.driving]
+                foreseen = regulator.foreseen(batch, affine)
                 z[:, first : first + width] = regulator.root @ np.vstack(excess) + foreseen
         return z
 
     def clairvoyant_signal(self, xi: Array) -> Array:
-        """``N d`` for each column of `xi`."""
-        return self.regulator.clairvoyant @ xi[: self.problem.plant.layout.driving]
+        """``N d``, with a reference's offset, for each column of `xi`."""
+        return self.regulator.unavoidable(xi)
 
 
 def make_scenario(
@@ -75,7 +75,7 @@ def make_scenario(
     if support is not None:
         support = make_support(support, nominal, problem.metric, str(plant.layout))
     with np.errstate(all="ignore"):
-        regulator = make_regulator(plant, problem.weights, clairvoyant=True)
+        regulator = make_regulator(plant, problem.weights, problem.reference, clairvoyant=True)
     samples = nominal if isinstance(nominal, Samples) else None
     return Scenario(problem, regulator, centre, samples, radius, support)
 
