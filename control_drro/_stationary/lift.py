@@ -1,0 +1,116 @@
+"""The plant, the ball's shape and the integrators as one system, driven in the ball's units."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag, matrix_balance
+
+from .._base.linalg import Array
+from .._problem.filters import Filter
+from .._problem.problem import StationaryProblem
+from .._uncertainty.nominal import make_spectrum
+
+MAX_STATES = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Lift:
+    """With ``X = col(x, the noise filter's states, the integrators) / units``::
+
+        X+ = A X + B u + G xi,   y - D u = C X + F xi,   a step costs |Cz X + Dz u|^2
+
+    ``u`` and ``y`` are in the user's units, and ``col(w, v) = noise(xi)``. Means, the reference
+    and the set points are all 0 here. The integrators sum outputs, so a controller knows them
+    exactly: they feed no other state, and their columns of ``C`` are 0.
+    """
+
+    problem: StationaryProblem
+    noise: Filter
+    A: Array
+    B: Array
+    G: Array
+    C: Array
+    F: Array
+    Cz: Array
+    Dz: Array
+    units: Array
+    summed: Array  # (integrators, ny): the last states of X each gain ``summed @ y`` a step
+
+    @property
+    def hidden(self) -> int:
+        """The number of states before the integrators, which a controller must estimate."""
+        return len(self.A) - len(self.summed)
+
+
+def make_lift(problem: StationaryProblem, noise: Filter | None = None) -> Lift:
+    """The system for ``xi`` in the ball's units, or for the input of another `noise` filter."""
+    plant, setpoints = problem.plant, problem.setpoints
+    if noise is None:
+        shape, kept = problem.metric.filter, _uncertain(problem)
+        noise = Filter(shape.A, shape.B[:, kept], shape.C, shape.D[:, kept])
+    weight = np.zeros(0) if setpoints.integral_weight is None else setpoints.integral_weight
+    nx, nu, ny, nf, nq = plant.nx, plant.nu, plant.ny, len(noise.A), len(weight)
+    check_states(nx + nf + nq, "sys, with its noise filter and its integrators,")
+
+    pushed, read = np.pad(plant.Bw, ((0, 0), (0, ny))), np.hstack([plant.Dw, np.eye(ny)])
+    summed = np.eye(ny)[list(setpoints.outputs[:nq])]
+    C, F = np.hstack([plant.C, read @ noise.C, np.zeros((ny, nq))]), read @ noise.D
+    A = block_diag(plant.A, noise.A, np.eye(nq))
+    A[:nx, nx : nx + nf] = pushed @ noise.C
+    A[nx + nf :] += summed @ C
+    B = np.vstack([plant.B, np.zeros((nf, nu)), summed @ plant.D])
+    G = np.vstack([pushed @ noise.D, noise.B, summed @ F])
+    Cz = block_diag(problem.stage[:, nu:], np.zeros((0, nf)), np.diag(np.sqrt(weight)))
+    Dz = np.pad(problem.stage[:, :nu], ((0, nq), (0, 0)))
+
+    units = _balance(A, G, Cz)
+    rows = units[:, None]
+    A, B, G, C, Cz = A * units / rows, B / rows, G / rows, C * units, Cz * units
+    return Lift(problem, noise, A, B, G, C, F, Cz, Dz, units, summed / rows[nx + nf :])
+
+
+def make_nominal(problem: StationaryProblem, nominal: Any) -> tuple[Array, Filter]:
+    """The user's ``nominal``: the mean of ``col(w, v)``, and the filter that colours ``xi``.
+
+    The mean is in the user's units. The filter takes unit white noise to the ball's units.
+    """
+    metric, kept = problem.metric, _uncertain(problem)
+    spectrum = make_spectrum(nominal, problem.plant.layout, metric)
+    if nominal is None:
+        return spectrum.mean, Filter.static(np.ones(kept.sum()))
+    shape, first = metric.filter, spectrum.filter
+    check_states(len(shape.A) + len(first.A), "the nominal's filter, with the ball's shape,")
+    then = Filter(shape.A, shape.B[:, kept], shape.C[kept], shape.D[kept][:, kept]).inverse()
+    return spectrum.mean, series(first.outputs(list(np.flatnonzero(kept))), then)
+
+
+def series(first: Filter, then: Filter) -> Filter:
+    """One filter after another, with the states of `first` first."""
+    A = block_diag(first.A, then.A)
+    A[len(first.A) :, : len(first.A)] = then.B @ first.C
+    B, C = np.vstack([first.B, then.B @ first.D]), np.hstack([then.D @ first.C, then.C])
+    return Filter(A, B, C, then.D @ first.D)
+
+
+def check_states(count: int, owner: str) -> None:
+    """Refuse a system that is too large for the infinite horizon."""
+    if count > MAX_STATES:
+        raise ValueError(
+            f"{owner} is too large for the infinite horizon: it has {count:,} states, and the "
+            f"limit is {MAX_STATES}. Reduce the model, or use a short finite horizon"
+        )
+
+
+def _uncertain(problem: StationaryProblem) -> Array:
+    """Which entries of ``col(w, v)`` are not known exactly."""
+    return np.concatenate([problem.metric.w, problem.metric.v]) > 0
+
+
+def _balance(A: Array, G: Array, Cz: Array) -> Array:
+    """Powers of 2 that give each state as much coming in as going out."""
+    graph = block_diag(np.abs(A), 0.0)
+    np.fill_diagonal(graph, 0.0)
+    graph[:-1, -1], graph[-1, :-1] = np.linalg.norm(G, axis=1), np.linalg.norm(Cz, axis=0)
+    units = matrix_balance(graph, permute=False, separate=True)[1][0]
+    return units[:-1] / units[-1]
