@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 import numpy as np
 
-from .._base.canvas import add_legend, canvas
+from .._base.canvas import add_colorbar, add_legend, canvas
 from .._base.checks import as_choice, as_number
 from .._base.linalg import Array
 from .._control.controller import PurifiedOutputController
@@ -123,7 +123,7 @@ def gain_plot(
             block = np.ma.masked_where(np.tri(T) == 0, gain[:, i, :, j])
             limit = np.abs(block).max() or 1.0
             image = axes.imshow(block, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
-            axes.figure.colorbar(image, ax=axes)
+            add_colorbar(image)
             axes.locator_params(integer=True)
             axes.set_xlabel(f"Step of {ctrl.input_labels[j]}")
             axes.set_ylabel(f"Step of {ctrl.output_labels[i]}")

@@ -50,6 +50,32 @@ def test_a_plot_draws_on_the_axes_given_and_leaves_the_style_alone(draw, shape):
         draw(ax=figure)
 
 
+@pytest.mark.filterwarnings("error")
+def test_python_control_can_title_a_plot_and_draw_after_it():
+    sys = ct.ss(0.9, 1, 1, 0, dt=1)
+    ctrl = drro.lqg_synthesize(sys, 1, 1, 4)
+    gain = drro.gain_plot(ctrl)
+    gain.set_plot_title("gain")
+    assert drro.closed_loop_response(sys, ctrl).plot().figure is not gain.figure
+    COMPARISON.plot().set_plot_title("radius")
+
+
+@pytest.mark.filterwarnings("error")
+def test_names_stay_text():
+    names = ["_x", "cost $5 to $10", "US$ 5% or CA$"]
+    sys = ct.ss(0.9, 1, 1, 0, dt=1, inputs=names[1], outputs=names[2])
+    ctrl = drro.lqg_synthesize(sys, 1, 1, 2)
+    comparison = drro.compare(sys, dict.fromkeys(names, ctrl), 1, 1, 2, 1)
+    legends = [
+        drro.radius_plot(comparison, relative_to=names[2]),
+        drro.trajectory_plot(dict.fromkeys(names, drro.closed_loop_response(sys, ctrl))),
+    ]
+    for plot in [*legends, drro.gain_plot(ctrl)]:
+        plot.figure.draw_without_rendering()
+    for texts in (plot.legend.get_texts() for plot in legends):
+        assert [text.get_text() for text in texts] == names and not texts[1].get_parse_math()
+
+
 @pytest.mark.parametrize("criterion", ["regret", "cost"])
 def test_radius_plot_shows_the_worst_case(criterion):
     radii = [0, 1, 7]
