@@ -16,7 +16,9 @@ MAX_STATES = 500
 
 @dataclass(frozen=True, eq=False)
 class Lift:
-    """With ``X = col(x, the noise filter's states, the integrators) / units``::
+    """A problem as one system.
+
+    With ``X = col(x, the noise filter's states, the integrators) / units``::
 
         X+ = A X + B u + G xi,   y - D u = C X + F xi,   a step costs |Cz X + Dz u|^2
 
