@@ -11,6 +11,7 @@ import picos
 from .errors import SolverFailure
 from .limits import MAX_BYTES, check_memory
 from .linalg import Array
+from .progress import Progress
 
 _MAX_SECONDS = 600.0  # an SDP estimated to take longer is refused
 _MAX_ITERATIONS = 80
@@ -84,7 +85,8 @@ def run(problem: picos.Problem, solver: str, accuracy: float) -> int:
     iterations, failure = 0, None
     for factorisation in factorisations(solver):
         try:
-            steps, converged = attempt(problem, solver, accuracy, factorisation)
+            with Progress(None, "SDP"):
+                steps, converged = attempt(problem, solver, accuracy, factorisation)
             iterations += steps
         except SolverFailure as error:
             failure, converged = error, False
@@ -124,7 +126,8 @@ def attempt(
                 rel_prim_fsb_tol=accuracy,
                 rel_dual_fsb_tol=accuracy,
             )
-        except (picos.SolutionFailure, ArithmeticError, ValueError) as error:
+        # A RuntimeError is how PICOS says that its settings forbid the solver.
+        except (picos.SolutionFailure, ArithmeticError, ValueError, RuntimeError) as error:
             raise SolverFailure(f"{solver} failed: {error}") from error
         finally:
             cvxopt.solvers.options.clear()

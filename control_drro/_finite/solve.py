@@ -9,8 +9,11 @@ from .._base.errors import SolverFailure, SynthesisError
 from . import solvers
 from .certify import Bounds, certify
 from .normal_form import NormalForm
-from .solvers.base import Candidate, Options
+from .solvers.base import Candidate, Options, Stall
 from .solvers.best_response import best_response
+
+# How many candidates in a row may fail to lower the gap. ADMM's come often, and its gap wanders.
+_PATIENCE = {"consensus": 12}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,7 @@ def solve(form: NormalForm, methods: list[str], options: Options) -> Solution:
     best: Solution | None = None
     lower, trouble = 0.0, ""
     for method in methods:
+        stall = Stall(_PATIENCE.get(method, 4))
         try:
             for candidate in _candidates(form, method, options):
                 if not (np.isfinite(candidate.gain).all() and np.isfinite(candidate.offset).all()):
@@ -42,6 +46,7 @@ def solve(form: NormalForm, methods: list[str], options: Options) -> Solution:
                 options.progress.advance(best.bounds.gap)
                 if best.bounds.gap <= options.tol:
                     return best
+                stall.check(best.bounds.gap)
         except (SolverFailure, np.linalg.LinAlgError) as error:
             trouble = str(error)
     if best is None:

@@ -1,7 +1,8 @@
-"""Timing one call in a process of its own, with a time cap and its peak memory. Unix only."""
+"""The CPU time and the peak memory of one call, in a process of its own. Unix only."""
 
 import multiprocessing
 import resource
+import signal
 import sys
 import time
 from typing import NamedTuple
@@ -17,35 +18,39 @@ class Measurement(NamedTuple):
 
 
 def measure(function, *arguments, cap=600.0, patience=1.5):
-    """Repeat a call for `patience` seconds; None if the first takes longer than `cap`."""
+    """Repeat a call for `patience` seconds; None if the first takes longer than `cap`.
+
+    Both count the seconds of that process, so other work on the machine changes little.
+    """
     ours, theirs = _CONTEXT.Pipe()
-    process = _CONTEXT.Process(target=_repeat, args=(theirs, function, arguments, patience))
+    process = _CONTEXT.Process(target=_repeat, args=(theirs, function, arguments, cap, patience))
     process.start()
     theirs.close()
     try:
-        ours.recv()  # the clock starts once the imports are done
-        if not ours.poll(cap):
+        if isinstance(answer := ours.recv(), Exception):
+            raise answer
+        return answer
+    except EOFError:
+        process.join()
+        if process.exitcode == -signal.SIGPROF:
             return None
-        if isinstance(refusal := ours.recv(), ValueError):
-            raise refusal
-        return ours.recv()
+        raise
     finally:
         process.kill()
         process.join()
 
 
-def _repeat(pipe, function, arguments, patience):
+def _repeat(pipe, function, arguments, cap, patience):
     before, times = _peak_megabytes(), []
-    pipe.send("ready")
+    signal.setitimer(signal.ITIMER_PROF, cap)  # its signal ends the process
     while not times or sum(times) < patience:
-        start = time.perf_counter()
+        start = time.process_time()
         try:
             result = function(*arguments)
-        except ValueError as refusal:
+        except (ValueError, RuntimeError) as refusal:
             return pipe.send(refusal)
-        times.append(time.perf_counter() - start)
-        if len(times) == 1:
-            pipe.send("in time")
+        times.append(time.process_time() - start)
+        signal.setitimer(signal.ITIMER_PROF, 0)
     pipe.send(Measurement(min(times), _peak_megabytes() - before, result))
 
 

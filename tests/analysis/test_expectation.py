@@ -53,7 +53,7 @@ def literal_section_3_1(P, q, c, r, mean, cov):
     problem += picos.block([[X, gamma * La.T], [gamma * La, room]]) >> 0
     problem += picos.block([[beta - c, edge.T], [edge, room]]) >> 0
     problem.minimize = gamma * (r**2 - np.trace(cov) - mean @ mean) + picos.trace(X) + beta
-    problem.solve(solver="cvxopt")
+    problem.solve(solver="cvxopt", max_iterations=100)
     return problem.value
 
 
@@ -68,7 +68,7 @@ def literal_section_3_2(P, q, c, r, samples, support):
         body = lam * picos.I(len(P)) - P + alpha[i] * P2
         problem += picos.block([[corner, edge.T], [edge, body]]) >> 0
     problem.minimize = lam * r**2 + (picos.Constant(samples.weights) | gamma)
-    problem.solve(solver="cvxopt")
+    problem.solve(solver="cvxopt", max_iterations=100)
     return problem.value
 
 

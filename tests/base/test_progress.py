@@ -1,6 +1,8 @@
 import io
 import sys
+import threading
 
+import picos
 import pytest
 
 from control_drro._base import progress as _progress
@@ -59,3 +61,42 @@ def test_an_interrupt_closes_the_bar(capsys):
 def test_no_standard_error_at_all(monkeypatch):
     monkeypatch.setattr(sys, "stderr", None)  # as under pythonw
     assert newton(mass_spring(), 1, 1, 3, 1).certificate.gap <= 1e-6
+
+
+class Bare:
+    """A logging wrapper with only the two methods that ``print`` needs."""
+
+    def __init__(self):
+        self.text = ""
+
+    def write(self, text):
+        self.text += text
+
+    def flush(self):
+        pass
+
+
+@pytest.mark.parametrize("progress", [None, True])
+def test_a_standard_error_without_isatty(progress, monkeypatch):
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    monkeypatch.setattr(sys, "stderr", errors := Bare())
+    assert newton(mass_spring(), 1, 1, 3, 1, progress=progress).certificate.gap <= 1e-6
+    assert ("synthesis" in errors.text) == bool(progress)
+
+
+def test_the_bar_appears_while_an_sdp_solver_is_busy(monkeypatch):
+    drawn, solve, threads = threading.Event(), picos.Problem.solve, threading.enumerate()
+
+    class Watched(io.StringIO):
+        def write(self, text):
+            drawn.set()
+
+    def busy(problem, **options):
+        assert drawn.wait(30)
+        return solve(problem, **options)
+
+    monkeypatch.setattr(_progress, "_TICK", 0.01)
+    monkeypatch.setattr(picos.Problem, "solve", busy)
+    monkeypatch.setattr(sys, "stderr", Watched())
+    newton(mass_spring(), 1, 1, 2, 1, method="sdp", progress=True)
+    assert all("tqdm" in type(t).__module__ for t in set(threading.enumerate()) - set(threads))

@@ -3,6 +3,7 @@
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
+from ..._base.errors import SolverFailure
 from ..._base.linalg import Array
 from ..._base.progress import Progress
 
@@ -39,3 +40,18 @@ class Options:
     executor: Executor | None = None
     progress: Progress = field(default_factory=lambda: Progress(False, ""))
     start: Array | None = None  # a gain Y near the solution, which a solver may start from
+
+
+class Stall:
+    """Ends an iteration once `patience` gaps in a row have not come a tenth below the best."""
+
+    def __init__(self, patience: int) -> None:
+        self._patience, self._idle, self._best = patience, 0, float("inf")
+
+    def check(self, gap: float) -> None:
+        """Take note of one more gap."""
+        self._idle += 1
+        if gap < 0.9 * self._best:
+            self._idle, self._best = 0, gap
+        if self._idle >= self._patience:
+            raise SolverFailure("the gap stopped falling")
