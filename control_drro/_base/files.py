@@ -3,9 +3,9 @@
 import os
 import secrets
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 
 def as_path(path: Any, name: str = "path") -> Path:
@@ -15,19 +15,19 @@ def as_path(path: Any, name: str = "path") -> Path:
     return Path(path)
 
 
-def replace_files(writers: Mapping[Path, Callable[[BinaryIO], Any]]) -> None:
+def replace_files(contents: Mapping[Path, bytes]) -> None:
     """Write each file beside its path, and only when all are written move them into place."""
-    targets = {path: _target(path) for path in writers}
+    targets = {path: _target(path) for path in contents}
     drafts = {path: to.with_name(f".{secrets.token_hex(8)}.part") for path, to in targets.items()}
     try:
-        for path, write in writers.items():
+        for path, content in contents.items():
             with open(drafts[path], "xb") as file:
-                write(file)
+                file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
             if targets[path].is_file():
                 shutil.copymode(targets[path], drafts[path])
-        for path in writers:
+        for path in contents:
             os.replace(drafts[path], targets[path])
     except OSError as error:
         if error.errno is None:

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import control as ct
@@ -10,6 +11,7 @@ from .._base.linalg import Array
 from .._problem.saturation import make_saturation
 from . import storage
 from .certificate import Certificate
+from .export.program import export
 from .stepper import Stepper
 
 # What python-control lets a user change on a system.
@@ -81,6 +83,44 @@ class Designed(ct.NonlinearIOSystem):
             The file's name, used as given; ``.npz`` is the usual ending.
         """
         storage.write(self._current_record(), path)
+
+    def export_c(
+        self,
+        folder: str | os.PathLike[str],
+        name: str = "controller",
+        *,
+        dtype: str = "double",
+        saturation: Any = None,
+    ) -> list[Path]:
+        """Write the controller as C99, with no allocation and no global state.
+
+        The C does what the `stepper` does. If the export fails, earlier files are left whole.
+
+        Parameters
+        ----------
+        folder : str or path-like
+            Where the files go. It is made if it does not exist.
+        name : str, optional
+            A C identifier: the files' name, and the prefix of every name in them.
+        dtype : {"double", "float"}, optional
+            The type of the numbers.
+        saturation : (lower, upper), optional
+            The actuators' stops, as in `stepper`.
+
+        Returns
+        -------
+        list of Path
+            ``<name>.h``, ``<name>.c``, and ``<name>_check.c``, a program that replays a stored run
+            and exits with 0 if the controller agrees.
+
+        Warns
+        -----
+        UserWarning
+            If ``"float"`` may put the inputs off by more than 1e-4 of their size.
+        """
+        record = self._current_record()
+        storage.check_usable(record, "export the controller")
+        return export(record, folder, name, dtype, saturation)
 
     def __str__(self) -> str:
         worst = f"worst-case expected {self.criterion} at radius {self.radius:g}"

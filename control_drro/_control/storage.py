@@ -1,5 +1,6 @@
 """Controller files: a versioned ``.npz`` of plain arrays and one JSON header."""
 
+import io
 import json
 import math
 import numbers
@@ -116,15 +117,21 @@ def _check(record: Record) -> None:
         raise ValueError("its radius or its certificate is not a number")
 
 
-def write(record: Record, path: Any) -> None:
-    """Write a record's file, if it is one that would load."""
-    target = as_path(path)
+def check_usable(record: Record, purpose: str) -> None:
+    """Refuse a record that the user's renaming or retiming has spoilt."""
     try:
         _check(record)
     except ValueError as error:
-        raise ValueError(f"cannot save the controller to {path}, since {error}") from error
+        raise ValueError(f"cannot {purpose}, since {error}") from error
+
+
+def write(record: Record, path: Any) -> None:
+    """Write a record's file, if it is one that would load."""
+    target = as_path(path)
+    check_usable(record, f"save the controller to {path}")
     entries: dict[str, Any] = to_arrays(record)
-    replace_files({target: lambda file: np.savez_compressed(file, **entries)})
+    np.savez_compressed(packed := io.BytesIO(), **entries)
+    replace_files({target: packed.getvalue()})
 
 
 def read(path: Any) -> Record:

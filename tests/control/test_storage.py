@@ -195,3 +195,48 @@ def test_bad_paths(ctrl, path):
     for function in (ctrl.save, drro.load_controller):
         with pytest.raises(TypeError, match=r"^path must be a string or a Path"):
             function(1)
+
+
+def test_a_read_only_file_is_left_alone(ctrl, path):
+    path.write_bytes(b"precious")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match=r"controller\.npz: it is read-only"):
+        ctrl.save(path)
+    assert path.read_bytes() == b"precious"
+
+
+def test_a_read_only_folder_is_named(ctrl, path):
+    path.parent.chmod(0o555)
+    try:
+        with pytest.raises(PermissionError, match=r"controller\.npz: the folder .* is read-only"):
+            ctrl.save(path)
+    finally:
+        path.parent.chmod(0o755)
+    assert list(path.parent.iterdir()) == []
+
+
+def test_a_full_disk_names_the_users_file(ctrl, path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device", "a draft")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=r"No space.*controller\.npz"):
+        ctrl.save(path)
+    assert list(path.parent.iterdir()) == []
+
+
+@pytest.mark.parametrize("shape", [(10**6, 1, 10**6), (10**20,), (0, 10**20), (-1, 3), (10**8,)])
+def test_an_entry_that_claims_more_than_it_holds(path, shape):
+    np.savez(path, **{name: entry for name, entry in entries().items() if name != "gain"})
+    with zipfile.ZipFile(path, "a") as archive, archive.open("gain.npy", "w") as file:
+        claim = {"descr": "<f8", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(file, claim)
+    with pytest.raises(ValueError, match="is damaged"):
+        drro.load_controller(path)
+
+
+def test_a_file_that_unpacks_past_the_memory_limit_is_not_unpacked(path, monkeypatch):
+    np.savez_compressed(path, **entries(), padding=np.zeros(200_000))
+    monkeypatch.setattr("control_drro._base.limits.MAX_BYTES", 1e6)
+    with pytest.raises(ValueError, match="too large"):
+        drro.load_controller(path)
