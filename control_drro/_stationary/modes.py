@@ -1,0 +1,103 @@
+"""The modes that leave a Riccati equation with no stabilising solution, and what to tell the user.
+
+All is worded for the regulator of ``x+ = A x + B u``, with the cost ``|D u + C x|^2``. The
+predictor is its transpose, with other words.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.linalg import Array
+
+_NEAR = 1e-3  # how far round-off can scatter a repeated pole
+
+
+@dataclass(frozen=True)
+class Wording:
+    """The three faults of one equation; each message has a place for the mode."""
+
+    unreached: str
+    unseen: str
+    marginal: str
+
+
+REGULATOR = Wording(
+    unreached="the plant cannot be stabilised: the controls do not reach {}. Add a control that "
+    "acts on it, or take it out of the model; if it stands for a drifting disturbance, move its "
+    "pole just inside the unit circle, such as to 0.999",
+    unseen="the cost does not see {}, on the unit circle, so no stabilising controller is best. "
+    "Give it a weight in Q, however small",
+    marginal="the cheapest loop leaves {} on the unit circle, or too near it to tell, so no "
+    "stabilising controller is best. Give it more weight in Q, or make the weight on states and "
+    "controls together positive definite",
+)
+PREDICTOR = Wording(
+    unreached="the plant cannot be detected: the outputs do not show {}. Add an output that "
+    "measures it, or take it out of the model",
+    unseen="no disturbance reaches {}, on the unit circle, so no stable observer is best. Add a "
+    "disturbance input that drives it, however weakly, with a scale['w'] above 0",
+    marginal="the best observer leaves {} on the unit circle, or too near it to tell, so no "
+    "stable observer is best. Let a disturbance drive it more strongly, or give the sensors some "
+    "noise with a scale['v'] above 0",
+)
+
+
+def check_modes(
+    A: Array, B: Array, C: Array, states: Sequence[str], wording: Wording, tolerance: float
+) -> None:
+    """Refuse an unstable mode that `B` misses, or one on the circle that `C` misses.
+
+    The matrices are balanced. A mode is missed if a change of `tolerance` in them makes it so.
+    """
+    poles = np.linalg.eigvals(A)
+    poles = poles[abs(poles) > 1 - _NEAR]
+    if not poles.size:
+        return
+    # The mean of a repeated pole's scattered copies is accurate, though none of them is.
+    near = abs(poles[:, None] - poles) <= np.array([_NEAR, _NEAR**2, 0])[:, None, None]
+    poles = (near @ poles / near.sum(axis=2)).ravel()
+    poles = np.array(list(dict.fromkeys(poles[poles.imag >= 0])))
+    outside = poles / np.minimum(abs(poles), 1)
+    circle = (poles / abs(poles))[abs(poles) < 1 + _NEAR]
+    tolerance *= max(1.0, np.linalg.norm(A))
+    for message, dynamics, rows, places in (
+        (wording.unreached, A.T, B.T, outside),
+        (wording.unseen, A, C, circle),
+    ):
+        rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+        for pole in dict.fromkeys(places):
+            test = np.vstack([dynamics - pole * np.eye(len(A)), rows])  # Hautus's
+            if np.linalg.svd(test, compute_uv=False)[-1] <= tolerance:
+                raise ValueError(
+                    message.format(name_mode(pole, np.linalg.svd(test)[2][-1], states))
+                )
+
+
+def name_slowest(A: Array, states: Sequence[str]) -> str:
+    """The mode of `A` with the largest pole, in words."""
+    poles, vectors = np.linalg.eig(A)
+    slowest = np.argmax(abs(poles))
+    return name_mode(poles[slowest], vectors[:, slowest], states)
+
+
+def name_mode(pole: complex, vector: Array, states: Sequence[str]) -> str:
+    """A pole and the states that take most part in its mode, in words."""
+    place = f"{round(pole.real, 9) + 0.0:.6g}"
+    if abs(pole.imag) > 1e-6:
+        place += f" +/- {abs(pole.imag):.6g}j"
+    return f"the mode at z = {place} (in {name_largest(vector, states)})"
+
+
+def name_largest(vector: Array, labels: Sequence[str]) -> str:
+    """The labels of a vector's few largest entries."""
+    sizes = abs(vector)
+    large = [i for i in np.argsort(-sizes, kind="stable") if sizes[i] >= 0.05 * sizes.max()]
+    rest = f" and {len(large) - 4} more" if len(large) > 4 else ""
+    return ", ".join(repr(labels[i]) for i in sorted(large[:4])) + rest
+
+
+def spectral_radius(A: Array) -> float:
+    """The size of the largest pole."""
+    return float(abs(np.linalg.eigvals(A)).max(initial=0.0))
