@@ -1,0 +1,121 @@
+"""The room that any feedback law leaves on each limit, found by running the law."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from ..._base.limits import check_memory
+from ..._base.linalg import Array
+from ..._control.law import Law, run_loop
+from ..._problem.constraints import Constraints
+from ..._problem.problem import Problem
+from ..._uncertainty.nominal import Centre
+from ..._uncertainty.recorded import RecordedNoise
+from ..._uncertainty.samples import Samples
+
+
+@dataclass(frozen=True)
+class Caution:
+    """How surely the limits hold.
+
+    The worst CVaR of a signal ``a xi`` lies ``kappa |a La| + rho |a|`` above its nominal mean.
+    """
+
+    risk: float
+    radius: float
+    tails: str
+
+    @classmethod
+    def of(cls, constraints: Constraints, radius: float, nominal: Any) -> "Caution":
+        """The user's choices, with the design's `radius` and `nominal` for those left out."""
+        tails = "any" if isinstance(nominal, Samples | RecordedNoise) else "gaussian"
+        radius = radius if constraints.radius is None else constraints.radius
+        return cls(constraints.risk, radius, constraints.tails or tails)
+
+    @property
+    def kappa(self) -> float:
+        """The nominal's CVaR, in standard deviations."""
+        if self.tails == "any":
+            return float(np.sqrt((1 - self.risk) / self.risk))
+        return NormalDist().pdf(NormalDist().inv_cdf(self.risk)) / self.risk
+
+    @property
+    def rho(self) -> float:
+        """How far the ball can move the tail, if it moves nothing else."""
+        return float(self.radius / np.sqrt(self.risk))
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """One loop's limited signals, in the user's units. Arrays are ``(signals, T + 1)``."""
+
+    labels: tuple[str, ...]
+    lower: Array  # -inf where there is no bound
+    upper: Array  # inf where there is none
+    mean: Array  # under the nominal
+    reach: Array  # of the worst CVaR, either way from the mean
+
+    @property
+    def margin(self) -> Array:
+        """The room to the nearer bound: negative past it, and inf at a step with no bound."""
+        with np.errstate(invalid="ignore"):
+            room = np.minimum(self.upper - self.mean, self.mean - self.lower) - self.reach
+        bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
+        return np.where(bounded, np.where(np.isnan(room), -np.inf, room), np.inf)
+
+    @property
+    def least(self) -> float:
+        """The least room that any row has."""
+        return float(self.margin.min())
+
+
+def check_rows(problem: Problem, centre: Centre) -> None:
+    """Refuse limits whose responses to ``xi`` do not fit."""
+    assert problem.constraints is not None
+    plant, rows = problem.plant, problem.constraints.lower.size
+    entries = plant.layout.size
+    check_memory(
+        entries * (2.0 * entries + 4.0 * rows) + 2.0 * rows * centre.factor.width,
+        f"checking {rows:,} limited values over horizon {plant.horizon:,}",
+        "Use a shorter horizon, a longer sample time or fewer limits",
+    )
+
+
+def limited_signals(problem: Problem, law: Law, xi: Array, affine: Array) -> Array:
+    """The limited signals, ``(signals, T + 1, runs)``, with a run for each column of `xi`."""
+    assert problem.constraints is not None
+    plant, rows = problem.plant, problem.constraints.rows
+    x0, w, v = plant.layout.split(xi)
+    joint = plant.nx + plant.nu
+    with np.errstate(over="ignore", invalid="ignore"):
+        loop = zip(rows, run_loop(plant, law, x0, w, v, affine), strict=True)
+        signals = np.array([row[:, :joint] @ np.vstack([x, u]) for row, (x, _, u) in loop])
+        if rows[:, :, joint:].any():
+            signals[:-1] += rows[:-1, :, joint:] @ w
+    return signals.swapaxes(0, 1)
+
+
+def responses(problem: Problem, centre: Centre, law: Law) -> tuple[Array, Array, Array]:
+    """Each limited signal's ``b``, ``a La`` and ``a``, with one row for each signal and step."""
+    check_rows(problem, centre)
+    size = len(centre.mean)
+    xi = np.eye(size, size + 1, 1) * problem.metric.uncertain[:, None]
+    xi[:, 0] = centre.mean
+    rows = limited_signals(problem, law, xi, np.eye(1, size + 1)[0]).reshape(-1, size + 1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return rows[:, 0], centre.factor.after(rows[:, 1:]), problem.metric.after(rows[:, 1:])
+
+
+def measure(problem: Problem, centre: Centre, caution: Caution, law: Law) -> Margins:
+    """The margins of a law on the problem's limits."""
+    limits = problem.constraints
+    assert limits is not None
+    mean, nominal, ball = responses(problem, centre, law)
+    with np.errstate(over="ignore", invalid="ignore"):
+        reach = caution.kappa * np.linalg.norm(nominal, axis=1)
+        reach += caution.rho * np.linalg.norm(ball, axis=1)
+    shape = limits.lower.shape
+    mean, reach = mean.reshape(shape).copy(), reach.reshape(shape)
+    return Margins(limits.labels, limits.lower, limits.upper, mean, reach)
