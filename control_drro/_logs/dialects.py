@@ -1,0 +1,120 @@
+"""Files that `pandas.read_csv` misread for want of an argument, and which argument that is."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from .._base.linalg import Array
+from .stamps import has_date, has_time
+
+_HEAD = 40  # rows in which to look for a title or units
+_SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars"}
+_NUMBER = re.compile(r"\s*[-+]?(\d[\d.,' \xa0\u202f]*|[.,]\d+)([eE][-+]?\d+)?\s*")
+_NUMBER_WITH_MARKS = re.compile(r"\W{0,2}\d[\d.,\s]*\D{0,6}")
+
+
+def is_unnamed(label: Any) -> bool:
+    """Whether a label is the one that pandas gives a column with an empty heading."""
+    return str(label).startswith("Unnamed: ")
+
+
+def check_dialect(frame: Any, name: str) -> None:
+    """Refuse a table whose columns were not split, or whose heading is not its first line."""
+    labels = [label for label in (*frame.index.names, *frame.columns) if label is not None]
+    rows = [
+        [*(key if isinstance(key, tuple) else [key] * isinstance(key, str)), *cells]
+        for key, cells in zip(frame.index[:_HEAD], frame.iloc[:_HEAD].to_numpy(object), strict=True)
+    ]
+    heading = ",".join(map(str, labels))
+    body = ",".join(str(cell) for row in rows for cell in row if isinstance(cell, str))
+    for mark, words in _SEPARATORS.items():
+        if mark in body and (
+            mark in heading or body.count(mark) >= len(rows) >= frame.size / len(frame) == 1
+        ):
+            raise ValueError(
+                f"{name} was not split into columns: its heading is {heading!r:.80}, and the file "
+                f"has {words} between values. Pass sep={mark!r} to read_csv, and decimal=',' if "
+                "its numbers have decimal commas"
+            )
+    alone = len(labels) == 1 and len(heading.split()) > 1 and rows and len(rows[-1]) == 1
+    if alone and sum(map(_is_number, str(rows[-1][0]).split())) > 1:
+        raise ValueError(
+            f"{name} was not split into columns: its heading is {heading!r:.80}, and the file "
+            r"has spaces between values. Pass sep=r'\s+' to read_csv"
+        )
+    if all(isinstance(label, str) and _is_datum(label) for label in labels) and not all(
+        label.strip().isdecimal() for label in labels
+    ):
+        raise ValueError(
+            f"{name} has the labels {labels!r:.80}, which look like its first row of values: pass "
+            "header=None to read_csv, with names= for the columns; or rename them"
+        )
+    first = next((i for i, row in enumerate(rows) if any(map(_is_datum, row))), 0)
+    words_above = [i for i in range(first) if any(isinstance(cell, str) for cell in rows[i])]
+    if words_above and any(isinstance(cell, str) and _is_number(cell) for cell in rows[-1]):
+        titled = len(labels) < len(rows[0]) or any(map(is_unnamed, labels[1:]))
+        cause, cure = (
+            (
+                "a title above its heading",
+                f"skiprows= the lines above the heading, or header={first}",
+            )
+            if titled
+            else ("a row of units below its heading", f"skiprows={list(range(1, first + 1))}")
+        )
+        raise ValueError(
+            f"{name} has the labels {labels!r:.80}, and then the text "
+            f"{rows[words_above[-1]]!r:.80} before its numbers: the file seems to have {cause}. "
+            f"Give read_csv {cure}"
+        )
+
+
+def read_numbers(column: Any, label: Any, name: str) -> Array | Exception:
+    """A column's numbers, with NaN where it has none; or else why it cannot be a signal.
+
+    That is a `ValueError` where it seems meant to hold numbers, and otherwise a `TypeError`.
+    """
+    start = f"{name} must hold real numbers, but its column {label!r}"
+    other = TypeError(f"{start} has the type {column.dtype}: select the columns that are signals")
+    if column.dtype.kind not in "biufOU":
+        return other
+    try:
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError, OverflowError):
+        cells = column.dropna()
+    sample = [str(cell) for cell in cells.iloc[:: len(cells) // _HEAD + 1]]
+    if 2 * sum(
+        bool(_NUMBER_WITH_MARKS.fullmatch(cell) or _is_number(cell)) for cell in sample
+    ) < len(sample):
+        return other
+    for place, cell in cells.items():
+        try:
+            float(cell)
+        except (TypeError, ValueError, OverflowError):
+            return ValueError(f"{start} has {cell!r:.40} at {place}: {_cure(str(cell))}")
+    return other
+
+
+def _cure(cell: str) -> str:
+    if _is_number(cell):
+        return (
+            "tell read_csv how the file writes numbers, with decimal=',' for decimal commas and "
+            "thousands= for a mark between thousands"
+        )
+    if _NUMBER_WITH_MARKS.fullmatch(cell):
+        return "take off the unit or the sign with converters= in read_csv, or drop the column"
+    return (
+        f"pass na_values=[{cell!r:.40}] to read_csv if that marks a gap, or skiprows= or "
+        "skipfooter= if the row holds no values; or drop the column"
+    )
+
+
+def _is_number(cell: Any) -> bool:
+    return bool(_NUMBER.fullmatch(str(cell)))
+
+
+def _is_datum(cell: Any) -> bool:
+    """Whether a cell holds a number or a time, and no words."""
+    text = str(cell)
+    stamp = (has_date(text) or has_time(text)) and not re.search(r"[^\W\d]{5}", text)
+    return stamp or _is_number(text)

@@ -1,0 +1,143 @@
+"""One pandas table as columns of numbers and a clock. pandas itself is never imported."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.linalg import Array
+from .clock import Clock, make_clock
+from .dialects import check_dialect, is_unnamed, read_numbers
+from .times import find_time, read_time
+
+DROP = 'fill the gap, or pass missing="drop" to leave out what it touches'
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The columns of a table that are not its time, one row a step."""
+
+    name: str
+    labels: tuple[Any, ...]  # None for a Series with no name
+    columns: tuple[Array | Exception, ...]  # the numbers, or why there are none
+    clock: Clock
+    places: Any  # a Series of what each row is called in messages
+    series: bool
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def values(self, columns: Sequence[int]) -> Array:
+        """Some of the columns as ``(signal, time)``, with their gaps."""
+        values = np.empty((len(columns), len(self)))
+        for row, column in zip(values, (self.columns[i] for i in columns), strict=True):
+            if isinstance(column, Exception):
+                raise column
+            row[:] = column
+        return values
+
+    def gap(self, columns: Sequence[int], cure: str) -> ValueError | None:
+        """The error for the first value of those columns that is missing, if one is."""
+        values = self.values(columns)
+        if (finite := np.isfinite(values)).all():
+            return None
+        row = int(finite.all(axis=0).argmin())
+        signal = int(finite[:, row].argmin())
+        column = "" if self.series else f"in column {self.labels[columns[signal]]!r} "
+        return ValueError(
+            f"{self.name} has {values[signal, row]} {column}at {self.places.iloc[row]} "
+            f"(row {row}): {cure}"
+        )
+
+
+def is_table(value: Any) -> bool:
+    """Whether `value` is a DataFrame or a Series."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
+
+
+def several_tables(value: Any, name: str) -> dict[Any, Any]:
+    """The tables of a list, a dict or a ``groupby``, by their keys; else nothing."""
+    if hasattr(value, "ngroups"):
+        return {key: _less_key(group, value) for key, group in value if len(group)}
+    if not isinstance(value, list | tuple | Mapping):
+        return {}
+    items = dict(value.items() if isinstance(value, Mapping) else enumerate(value))
+    others = [key for key, item in items.items() if not is_table(item)]
+    if others and len(others) < len(items):
+        raise TypeError(
+            f"{name} mixes tables with other things, such as {name}[{others[0]}]: make every run "
+            "a DataFrame, or none"
+        )
+    return {} if others else items
+
+
+def read_table(table: Any, name: str, *, counted: bool = True, rows: int = 0) -> Table:
+    """Check a DataFrame or a Series.
+
+    An index of whole numbers counts the steps if `counted`. Empty last rows are left out, but for
+    those among the first `rows`.
+    """
+    series = table.ndim == 1
+    frame = table.to_frame() if series else _one_heading(table)
+    if not series:
+        check_dialect(frame, name)
+    make = sys.modules["pandas"].Series
+    index = [make(frame.index.get_level_values(i)) for i in range(frame.index.nlevels)]
+    columns = [column for _, column in frame.items()]
+    time, times = find_time(index, [] if series else columns)
+    signals = [
+        column
+        for column in columns
+        if not any(column is each for each in times)
+        and not (is_unnamed(column.name) and column.isna().all())
+    ]
+    indexed = bool(time) and any(time[-1] is level for level in index)
+    keep = _rows(signals, time, len(frame), rows)
+    if not keep.all():
+        signals, time, index = ([c[keep] for c in group] for group in (signals, time, index))
+    count = int(keep.sum())
+    found = (
+        read_time([part.reset_index(drop=True) for part in time], name, indexed=indexed)
+        if time and count > 1
+        else None
+    )
+    if found is None or (found.unit == 0 and not counted):
+        clock, places = Clock(np.arange(count)), index[-1]
+    else:
+        clock, places = make_clock(found), found.cells
+    labels = (table.name,) if series else tuple(column.name for column in signals)
+    numbers = tuple(read_numbers(column, column.name, name) for column in signals)
+    return Table(name, labels[: len(numbers)], numbers, clock, places, series)
+
+
+def _rows(signals: list[Any], time: list[Any], count: int, least: int) -> Array:
+    """Which rows are part of the log: not those with nothing in them, nor the empty last ones."""
+    filled = np.zeros(count, bool)
+    for column in signals:
+        filled |= column.notna().to_numpy()
+        if filled.all():
+            return filled
+    keep = filled | time[-1].notna().to_numpy() if time else np.ones(count, bool)
+    keep[max(count - int(filled[::-1].argmax()) if count else 0, least) :] = False
+    return keep
+
+
+def _one_heading(frame: Any) -> Any:
+    """With several rows of labels, such as names and units, the first that tells columns apart."""
+    if frame.columns.nlevels == 1:
+        return frame
+    levels = (frame.columns.get_level_values(i) for i in range(frame.columns.nlevels))
+    return frame.set_axis(
+        next((each for each in levels if each.is_unique), frame.columns.to_flat_index()), axis=1
+    )
+
+
+def _less_key(group: Any, groups: Any) -> Any:
+    """A group without the columns that it was grouped by, unless one is the time."""
+    if group.ndim == 1:
+        return group
+    keys = [key for key in getattr(groups, "exclusions", ()) if key in group.columns]
+    return group.drop(columns=[key for key in keys if group[key].dtype.kind not in "mM"])
