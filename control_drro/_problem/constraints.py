@@ -37,8 +37,7 @@ class _Limit(NamedTuple):
 
     label: str
     row: Array  # (nx + nu + nw,), or one a step
-    lower: Any
-    upper: Any
+    bounds: Any  # (lower, upper)
     name: str  # for messages
 
 
@@ -62,8 +61,7 @@ def make_constraints(
         check_memory(2.0 * (len(found) + 1) * T * width, "constraints", "Limit fewer signals")
         label, row = limit.label, np.broadcast_to(limit.row, (T + 1, width))
         first = 0 if row[:, plant.nx : plant.nx + plant.nu].any() else 1
-        lower = _by_step(limit.lower, -np.inf, f"the lower bound of {limit.name}", first, T)
-        upper = _by_step(limit.upper, np.inf, f"the upper bound of {limit.name}", first, T)
+        lower, upper = bounds_by_step(limit.bounds, limit.name, first, T)
         while label in found and not np.array_equal(found[label][0], row):
             label += "'"
         if label in found:
@@ -81,8 +79,25 @@ def make_constraints(
     return Constraints(tuple(found), rows.swapaxes(0, 1), lower, upper, risk, radius, tails)
 
 
-def _by_step(bound: Any, none: float, name: str, first: int, horizon: int) -> Array:
-    """One side's bound at the steps 0 to T, for a limit on `horizon` steps from `first` on."""
+def bounds_by_step(bounds: Any, name: str, first: int, horizon: int) -> tuple[Array, Array]:
+    """The user's ``(lower, upper)`` at the steps 0 to T, infinite where there is no bound.
+
+    The limit covers `horizon` steps from `first` on: 0 for a signal with ``u`` in it, else 1.
+    """
+    pair = list(bounds) if isinstance(bounds, tuple | list) or np.ndim(bounds) else []
+    if len(pair) != 2:
+        raise ValueError(
+            f"{name} must be a pair (lower, upper), such as (-1, 1) or (None, 5), "
+            f"got {bounds!r:.60}"
+        )
+    return (
+        _side(pair[0], -np.inf, f"the lower bound of {name}", first, horizon),
+        _side(pair[1], np.inf, f"the upper bound of {name}", first, horizon),
+    )
+
+
+def _side(bound: Any, none: float, name: str, first: int, horizon: int) -> Array:
+    """One of the two bounds, which is `none` where it is absent."""
     given = np.ma.filled(np.ma.array(bound, dtype=object), np.nan)
     flags = [each is None or np.array_equal(each, none) for each in given.flat]
     absent = np.reshape(flags, given.shape)
@@ -123,13 +138,7 @@ def _by_label(constraints: Mapping[Any, Any], plant: Plant) -> Iterator[_Limit]:
                 f"constraints has {key!r}, which sys uses for two different signals among its "
                 "controls, states and outputs: rename one, with sys.update_names"
             )
-        pair = list(bounds) if isinstance(bounds, tuple | list) or np.ndim(bounds) else []
-        if len(pair) != 2:
-            raise ValueError(
-                f"{name} must be a pair (lower, upper), such as (-1, 1) or (None, 5), "
-                f"got {bounds!r:.60}"
-            )
-        yield _Limit(distinct[place], rows[0], pair[0], pair[1], name)
+        yield _Limit(distinct[place], rows[0], bounds, name)
 
 
 def _output(plant: Plant, index: int) -> Array:
@@ -149,7 +158,10 @@ def _linear(constraints: Any, plant: Plant) -> Iterator[_Limit]:
         matrix, lower, upper = _unpack(item, name, plant)
         rows = np.zeros((len(matrix), joint + plant.nw))
         if matrix.shape[1] == nx + len(plant.input_labels):
-            used = [*range(nx), *(nx + j for j in plant.control_indices + plant.disturbance_indices)]
+            used = [
+                *range(nx),
+                *(nx + j for j in plant.control_indices + plant.disturbance_indices),
+            ]
             rows[:, : len(used)] = matrix[:, used]
         elif matrix.shape[1] == joint:
             rows[:, :joint] = matrix
@@ -164,7 +176,7 @@ def _linear(constraints: Any, plant: Plant) -> Iterator[_Limit]:
                     f"row {j} of {name} has no state and no control in it, so no controller can "
                     "keep it: give it the bounds -inf and inf. The nominal describes disturbances"
                 )
-            yield _Limit(_formula(row, labels), row, lower[j], upper[j], f"row {j} of {name}")
+            yield _Limit(_formula(row, labels), row, (lower[j], upper[j]), f"row {j} of {name}")
 
 
 def _typed(item: Any) -> bool:

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._base.checks import as_choice
+from .._base.checks import as_choice, as_number
 from .._base.limits import Size
 from .._base.linalg import Array
+from .constraints import RISK, Constraints, make_constraints
 from .metric import Metric, make_metric
 from .plant import Channels, Model, Plant, is_infinite, make_model, make_plant
 from .tracking import Reference, Setpoints, make_reference, make_setpoints
@@ -24,6 +25,7 @@ class Problem:
     metric: Metric
     criterion: str
     reference: Reference | None = None
+    constraints: Constraints | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "scale" in state:  # a released pickle has the metric as its diagonal
@@ -77,9 +79,20 @@ def make_problem(
     reference: Any = None,
     setpoints: Any = None,
     integral_weight: Any = None,
+    constraints: Any = None,
+    risk: Any = RISK,
+    constraint_radius: Any = None,
+    tails: Any = None,
 ) -> Problem | StationaryProblem:
     """Check the arguments that synthesis and analysis share. Each is read here, and only here."""
     criterion = as_choice(criterion, "criterion", CRITERIA)
+    if constraints is None:
+        _refuse(
+            "needs constraints: say which signals to limit, or leave it out",
+            risk=None if as_number(risk, "risk") == RISK else risk,
+            constraint_radius=constraint_radius,
+            tails=tails,
+        )
     if not is_infinite(horizon):
         plant = make_plant(sys, horizon, control_indices, disturbance_indices)
         _refuse(
@@ -93,6 +106,7 @@ def make_problem(
             make_metric(scale, plant.layout),
             criterion,
             make_reference(reference, plant, plant.horizon),
+            make_constraints(plant, constraints, risk, constraint_radius, tails),
         )
     if isinstance(sys, Sequence) and not isinstance(sys, str):
         raise ValueError(
@@ -104,6 +118,11 @@ def make_problem(
         "needs a finite horizon, since the infinite one has no last step: leave it out",
         terminal_weight=terminal_weight,
     )
+    _refuse(
+        "needs a finite horizon: the infinite one cannot keep limits. Use a finite horizon, or "
+        "leave constraints out and clip the input with stepper(saturation=(lower, upper))",
+        constraints=constraints,
+    )
     return StationaryProblem(
         model,
         make_stage(model, Q, R, cross_weight),
@@ -112,6 +131,16 @@ def make_problem(
         make_reference(reference, model, None),
         make_setpoints(setpoints, integral_weight, model),
     )
+
+
+def refuse_support(problem: Problem, support: Any) -> None:
+    """Refuse a support beside limits, whose worst case is known only for the whole ball."""
+    if problem.constraints is not None:
+        _refuse(
+            "cannot be combined with constraints: leave out support. Limits that hold without it "
+            "hold on it too",
+            support=support,
+        )
 
 
 def _refuse(reason: str, **given: Any) -> None:
