@@ -139,7 +139,7 @@ def test_balancing_keeps_the_response_and_drops_repeated_states():
 @pytest.mark.parametrize("order", [0, 3, 40])
 def test_an_inner_factor_makes_a_map_causal_and_keeps_its_square(order):
     present, future = random_filter(7, 2, 1, 2), random_filter(8, order, 2, 1)
-    two_sided, causal = on_grid(present, ANGLES[::64]), made_causal(present, future)
+    two_sided, causal = on_grid(present, ANGLES[::64]), made_causal(present, future)[0]
     two_sided += star(on_grid(future, ANGLES[::64]))
     found = on_grid(causal, ANGLES[::64])
     assert causal.outer_pole() is None

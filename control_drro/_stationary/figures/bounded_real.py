@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.linalg import EPS, Array, cholesky, invert_lower, squared_norm, triangle
+from ..._base.linalg import EPS, Array, cholesky, invert_lower, squared_norm
 from ..._problem.filters import Filter
+from ..riccati import double
 from .systems import balanced, frequency_response
 
 _MARGIN = 1e-10  # the proved peak is at first sought this far above the highest gain seen
-_DOUBLINGS = 52  # enough for any pole that a float tells from the unit circle
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,10 @@ def whitened(M: Filter, gamma: float) -> Filter | None:
     if not 0 < gamma < np.inf:
         return None
     try:
-        X = _doubling(*_without_direct_term(M, gamma))
+        A, G, h = _without_direct_term(M, gamma)
+        if (factor := double(A.T, -G, h.T)) is None:
+            return None
+        X = factor.T @ factor
         root = invert_lower(cholesky(gamma * np.eye(len(M.D)) - M.D @ M.D.T - M.C @ X @ M.C.T))
     except np.linalg.LinAlgError:
         return None
@@ -85,34 +88,17 @@ def find_peak(M: Filter) -> Peak:
 
 
 def _without_direct_term(M: Filter, gamma: float) -> tuple[Array, Array, Array]:
-    """``A``, ``g`` and ``H`` that turn the equation into ``X = A X (I - g'g X)^-1 A' + H``."""
+    """``A``, ``G`` and ``h`` that turn the equation into ``X = A X (I - G X)^-1 A' + h h'``."""
     root = invert_lower(cholesky(gamma * np.eye(len(M.D)) - M.D @ M.D.T))
     g, cross = root @ M.C, M.B @ (root @ M.D).T
-    return M.A + cross @ g, g, M.B @ M.B.T + cross @ cross.T
-
-
-def _doubling(A: Array, g: Array, H: Array) -> Array:
-    """The stabilising ``X``; raises ``LinAlgError`` without one.
-
-    Each pass doubles the horizon, and its Cholesky factor exists just if ``M``, cut to that
-    horizon, has a squared norm below ``gamma``.
-    """
-    for _ in range(_DOUBLINGS):
-        if squared_norm(A) < EPS:
-            return H
-        gH = g @ H
-        root = invert_lower(cholesky(np.eye(len(g)) - gH @ g.T))
-        p, q = root @ g @ A, root @ gH @ A.T
-        A, g, H = A @ A + q.T @ p, triangle(np.vstack([g, p])), H + A @ H @ A.T + q.T @ q
-        H = (H + H.T) / 2
-    raise np.linalg.LinAlgError("no stabilising solution")
+    return M.A + cross @ g, g.T @ g, np.hstack([M.B, cross])
 
 
 def _crossings(M: Filter, level: float) -> Array:
     """Sorted angles from 0 to pi, among them all where a squared singular value is `level`."""
-    A, g, H = _without_direct_term(M, level)
+    A, G, h = _without_direct_term(M, level)
     one, zero = np.eye(len(A)), np.zeros_like(A)
-    left, right = np.block([[A, H], [zero, one]]), np.block([[one, zero], [g.T @ g, A.T]])
+    left, right = np.block([[A, h @ h.T], [zero, one]]), np.block([[one, zero], [G, A.T]])
     # The symplectic pencil's eigenvalues z, as s = (z - 1) / (z + 1), which is 1j tan(angle / 2).
     s = np.linalg.eigvals(np.linalg.solve(left + right, left - right))
     near = np.abs(s.real) <= 0.01 * np.abs(s.imag)

@@ -77,8 +77,8 @@ def adjoint_after(first: Filter, second: Filter) -> tuple[Filter, Filter]:
     return replace(first, C=C, D=D), replace(second, C=ahead.T, D=np.zeros(D.T.shape))
 
 
-def made_causal(present: Filter, future: Filter) -> Filter:
-    """``U (present + future*)``, for the all-pass ``U`` that makes it causal and stable.
+def made_causal(present: Filter, future: Filter) -> tuple[Filter, Filter]:
+    """``U (present + future*)``, and the all-pass ``U`` that makes it causal and stable.
 
     If ``U = (A, B, Cu, Du)`` is an orthogonal matrix, ``U B' (I - z A')^-1 = Cu (zI - A)^-1``.
     """
@@ -87,7 +87,7 @@ def made_causal(present: Filter, future: Filter) -> Filter:
     inner = Filter(future.A, future.B, rest[:, :order], rest[:, order:])
     whole = series(replace(present, D=present.D + future.D.T), inner)
     ahead = np.vstack([np.zeros_like(present.B), future.A @ future.C.T])
-    return replace(whole, B=whole.B + ahead, D=whole.D + inner.C @ future.C.T)
+    return replace(whole, B=whole.B + ahead, D=whole.D + inner.C @ future.C.T), inner
 
 
 def _input_normal(f: Filter) -> tuple[Filter, Array]:

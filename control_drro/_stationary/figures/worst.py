@@ -96,7 +96,9 @@ class Figures:
         C, D = scale * move.present.C, scale * move.present.D + self.colour.D
         C[:, : len(self.colour.A)] += self.colour.C
         future = replace(move.future, C=scale * move.future.C)
-        moved = transposed(made_causal(*map(transposed, (replace(move.present, C=C, D=D), future))))
+        present = replace(move.present, C=C, D=D)
+        moved = transposed(made_causal(transposed(present), transposed(future))[0])
+        moved = balanced(moved)
         if stretched >= toned and move.length < radius:
             both = Filter.side_by_side(moved, self._tone())
             add = np.kron([1, np.sqrt(radius**2 - move.length**2)], np.eye(len(D)))

@@ -1,0 +1,124 @@
+"""A policy closed with the plant: the map whose figures `evaluate` and the certificate report."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._base.linalg import Array
+from .._control.stationary_policy import StationaryPolicy
+from .._problem.filters import Filter
+from .figures import Figures, series
+from .figures.systems import made_causal, steady_gain
+from .lift import Lift
+from .riccati import Regulator, solve_regulator
+from .steady import cost_origin
+
+_DRIFT = 1e-6  # an error whose steady gain is this small, against its own size, has none
+
+
+class UnboundedLoop(Exception):
+    """A loop's cost has no long-run mean; the message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """One plant, one cost and the ball's centre: what all the controllers are measured against.
+
+    `mean` and `colour` are those of `make_nominal`. Set points are at 0.
+    """
+
+    lift: Lift
+    mean: Array
+    colour: Filter
+    anchor: Array | None = None  # the mean that fixes the cost's origin, if it is another
+
+    @cached_property
+    def regulator(self) -> Regulator:
+        """The lift's regulator, which the clairvoyant uses too."""
+        lift, plant = self.lift, self.lift.problem.plant
+        held = lift.problem.setpoints.outputs[: len(lift.summed)]
+        states = [*plant.state_labels, *["a state of scale['w']"] * len(lift.noise.A)]
+        states += [f"the integral of {plant.output_labels[i]}" for i in held]
+        stage = np.hstack([lift.Dz, lift.Cz])
+        return solve_regulator(lift.A, lift.B, stage, states, plant.control_labels)
+
+    def figures(self, policy: StationaryPolicy, criterion: str) -> Figures:
+        """The figures of a policy on this plant's ``y - D u``; raises `UnboundedLoop` for none."""
+        lift, (loop, steady) = self.lift, self._close(policy)
+        stage = np.hstack([lift.Dz, lift.Cz])
+        constant = stage @ (steady - self._origin)
+        if criterion == "cost":
+            return Figures(series(loop, Filter.static(stage)), self.colour, constant)
+        excess, future, projection = self._clairvoyant
+        response, inner = made_causal(series(loop, Filter.static(excess)), future)
+        return Figures(response, self.colour, steady_gain(inner) @ projection @ constant)
+
+    @cached_property
+    def _origin(self) -> Array:
+        """The ``col(u, X)`` that costs nothing."""
+        lift, plant = self.lift, self.lift.problem.plant
+        origin = cost_origin(lift, self.mean if self.anchor is None else self.anchor)
+        return np.pad(origin, (0, len(lift.A) - plant.nx)) / np.append([1] * plant.nu, lift.units)
+
+    @cached_property
+    def _clairvoyant(self) -> tuple[Array, Filter, Array]:
+        """The parts of the regret's signal ``c'(u + L X) + c^-1 B'(I - z Ac')^-1 P G xi``.
+
+        They are the first term's matrix, the second's adjoint, and the matrix that takes a
+        constant signal of the cost to that of the regret.
+        """
+        lift, best = self.lift, self.regulator
+        push, price = lift.B @ best.c_inverse.T, (best.root @ lift.G).T @ best.root
+        direct = lift.Dz @ best.c_inverse.T
+        return (
+            best.c.T @ np.hstack([np.eye(len(best.L)), best.L]),
+            Filter(best.Ac, push, price @ best.Ac, price @ push),
+            steady_gain(Filter(best.Ac, push, lift.Cz - lift.Dz @ best.L, direct)).T,
+        )
+
+    def _close(self, policy: StationaryPolicy) -> tuple[Filter, Array]:
+        """The stable loop from ``xi`` to ``col(u, X)``, and the mean of that."""
+        lift, plant, hidden = self.lift, self.lift.problem.plant, self.lift.hidden
+        order = hidden + policy.memory_size
+        # Each signal is a matrix on the loop's states, then xi, then the constant 1.
+        X, s, xi, one = np.split(np.eye(order + lift.G.shape[1] + 1), [hidden, order, -1])
+        w, v = np.split(self.mean, [plant.nw])
+        bias, load = plant.Dw @ w + v, np.zeros(len(lift.A))
+        load[: plant.nx], load[hidden:] = plant.Bw @ w / lift.units[: plant.nx], lift.summed @ bias
+        e = lift.C[:, :hidden] @ X + lift.F @ xi + np.outer(bias - policy.rest, one)
+        u = policy.C @ s + policy.D[:, : plant.ny] @ e + np.outer(policy.u0, one)
+        ahead = lift.A[:, :hidden] @ X + lift.B @ u + lift.G @ xi + np.outer(load, one)
+        ahead, errors = np.split(ahead, [hidden])
+        ahead = np.vstack([ahead, policy.A @ s + policy.B[:, : plant.ny] @ e])
+        if not np.isfinite(ahead).all():
+            raise UnboundedLoop("the loop's matrices overflow")
+        loop = Filter(*np.hsplit(ahead, [order]), *np.hsplit(np.vstack([u, X]), [order]))
+        if (pole := loop.outer_pole()) is not None:
+            raise UnboundedLoop(
+                f"the loop is unstable, with a pole at {pole:.6g}"
+                + (f", of magnitude {abs(pole):.6g}" if pole.imag else "")
+            )
+        if len(errors):
+            sums = self._sums(Filter(loop.A, loop.B, *np.hsplit(errors, [order])))
+            D = np.pad(loop.D, ((0, len(sums)), (0, 0)))
+            loop = replace(loop, C=np.vstack([loop.C, sums]), D=D)
+        steady = steady_gain(replace(loop, B=loop.B[:, -1:], D=loop.D[:, -1:]))[:, 0]
+        return replace(loop, B=loop.B[:, :-1], D=loop.D[:, :-1]), steady
+
+    def _sums(self, errors: Filter) -> Array:
+        """The running sums of a stable loop's `errors`, as a map of its state.
+
+        ``q = C (A - I)^-1 s`` has the increments ``C s + D e`` just if the steady gain is 0.
+        """
+        sums = np.linalg.solve(errors.A.T - np.eye(len(errors.A)), errors.C.T).T
+        sizes = np.linalg.norm(np.hstack([errors.C @ errors.steady_state(), errors.D]), axis=1)
+        drifts = np.linalg.norm(errors.D - sums @ errors.B, axis=1) > _DRIFT * sizes
+        if drifts.any():
+            problem = self.lift.problem
+            label = problem.plant.output_labels[problem.setpoints.outputs[drifts.argmax()]]
+            raise UnboundedLoop(
+                f"it has no integral action on {label!r}, so the sum of that error, which "
+                "integral_weight prices, grows without bound"
+            )
+        return sums
