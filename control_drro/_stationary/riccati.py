@@ -185,7 +185,7 @@ def _refine(A: Array, B: Array, C: Array, D: Array, L: Array) -> tuple[Regulator
         )
         excess = left[:, keep].T @ np.vstack([Cc, root @ Ac])
         L = L + inverse.T @ excess
-        found = Regulator(root, L, c, inverse, A - B @ L)
+        found = Regulator(root * (squared_norm(root) > 1e-28), L, c, inverse, A - B @ L)
         previous, margin = margin, 1 - modes.spectral_radius(found.Ac)
         if not margin > _MARGIN:
             break
