@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections import deque
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,27 @@ import scipy.sparse
 from .limits import check_memory
 from .linalg import Array
 
+_LARGE = 1_000_000  # numbers
+_DEEPEST = 64  # NumPy's limit on axes; a list that holds itself has no other
 
-def as_array(value: Any, name: str) -> Array:
-    """A float64 copy of real, finite data."""
+
+def as_array(value: Any, name: str, *, gaps: bool = False) -> Array:
+    """A float64 copy of real data, which must be finite and unmasked unless `gaps` may be NaN.
+
+    A large broadcast array stays one, and read-only, so that its use can still be refused.
+    """
     if scipy.sparse.issparse(value):
         check_memory(2.0 * math.prod(value.shape), f"{name}, made dense,", "Use a smaller problem")
         value = value.toarray()
-    if np.ma.is_masked(value):
-        value = np.ma.filled(value.astype(float), np.nan)
+    size, masked = _survey(value)
+    if size > _LARGE:
+        check_memory(size, f"{name}, with {size:,} numbers,", "Pass less, or work in batches")
+        if isinstance(value, np.ndarray) and not masked and 0 in value.strides:
+            distinct = value[tuple(slice(None if stride else 1) for stride in value.strides)]
+            if distinct.size < size:
+                return np.broadcast_to(as_array(distinct, name, gaps=gaps), value.shape)
     try:
-        array = np.asarray(value)
+        array = np.asarray(_unmasked(value) if masked else value)
     except ValueError as error:
         raise ValueError(f"{name} is ragged: its rows must all have the same length") from error
     if array.dtype.kind == "c":
@@ -35,11 +47,41 @@ def as_array(value: Any, name: str) -> Array:
         raise TypeError(
             f"{name} must be a number or an array of numbers, got {value!r:.60}"
         ) from error
-    if not np.isfinite(array).all():
-        index = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0]) if array.ndim else ()
+    if not (gaps or np.isfinite(array).all()):
+        index = tuple(map(int, np.unravel_index(np.isfinite(array).argmin(), array.shape)))
         place = f" at index {index}" if index else ""
-        raise ValueError(f"{name} must be finite, but has {array[index]}{place}")
+        hint = ", as a masked entry counts: fill it, or leave it out" * masked
+        raise ValueError(f"{name} must be finite, but has {array[index]}{place}{hint}")
     return array
+
+
+def _items(value: Any) -> Sequence[Any] | None:
+    """What a list, or an array of objects, holds; None for anything else."""
+    if isinstance(value, np.ndarray):
+        return value.tolist() if value.dtype == object and value.ndim else None
+    return value if isinstance(value, list | tuple | deque) else None
+
+
+def _survey(value: Any, depth: int = 0) -> tuple[int, bool]:
+    """How many numbers there are in nested lists and arrays, and whether one is masked."""
+    if isinstance(value, np.ndarray) and (value.dtype != object or np.ma.is_masked(value)):
+        return value.size, np.ma.is_masked(value)
+    items = _items(value)
+    if items is None or depth > _DEEPEST:
+        return 1, False
+    if set(map(type, items)) <= {float, int, np.float64}:
+        return len(items), False
+    # A list that repeats one row, as [row] * n does, is looked at once.
+    found = {key: _survey(item, depth + 1) for key, item in {id(i): i for i in items}.items()}
+    return sum(found[id(item)][0] for item in items), any(masked for _, masked in found.values())
+
+
+def _unmasked(value: Any) -> Any:
+    """The same with NaN for each masked entry, whose hidden value NumPy would use."""
+    if np.ma.is_masked(value):
+        return np.where(value.mask, np.nan, value.data) if value.dtype.kind in "biufO" else value
+    items = _items(value)
+    return value if items is None else [_unmasked(item) for item in items]
 
 
 def as_count(value: Any, name: str, minimum: int = 1) -> int:

@@ -59,6 +59,22 @@ class Clock:
         if self.times is not None and (jumps := np.diff(self.ticks) > 1).any():
             raise _uneven(self.times, int(jumps.argmax()), cure)
 
+    def warn_of_drift(self, starts: Array, stride: int) -> None:
+        """Warn if windows that keep to the time of day lose it when the clocks change."""
+        if self.times is None or self.times.offsets is None or self.step is None:
+            return
+        period, offsets = stride * self.step.size, self.times.offsets[starts]
+        ratio = max(period / DAY, DAY / period)
+        shifts = (offsets - offsets[0]) / period
+        moved = np.abs(shifts - np.rint(shifts)) > 1e-3
+        if abs(ratio / round(ratio) - 1) < 1e-3 and self.step.size < DAY / _PACE and moved.any():
+            warn(
+                f"the clocks change for daylight saving in {self.times.what}, so the windows from "
+                f"{self.times.cells.iloc[starts[moved.argmax()]]} on start at another hour of the "
+                "day than the first. Cut the log on each side of the change apart; or convert its "
+                "times to UTC, if the disturbances follow the sun and not the clock"
+            )
+
 
 def make_clock(times: Times) -> Clock:
     """Check that the times rise by whole steps."""

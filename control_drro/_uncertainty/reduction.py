@@ -4,7 +4,7 @@ That is weighted k-means. Sending each sample to the mean of its cluster is a tr
 its cost bounds the distance; once each sample goes to its nearest mean, no plan is cheaper.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,18 +14,16 @@ from scipy.sparse import csr_array
 from .._base.checks import as_array, as_vector
 from .._base.limits import check_memory
 from .._base.linalg import Array
+from .._problem.layout import Layout
 from .._problem.metric import Metric, make_metric
-from .._problem.plant import Channels, make_plant
 
 _MAX_ROUNDS = 100
 _MAX_STARTS = 10
 _WORK = 1e8  # multiplications a round, over all starts: large data get fewer starts
 
 
-def entry_metric(
-    scale: Any, sys: Any, control_indices: Channels, disturbance_indices: Channels, size: int
-) -> Metric:
-    """The user's ``scale`` for a sample of `size` entries."""
+def entry_metric(scale: Any, plant: Layout | None, size: int) -> Metric:
+    """The user's ``scale`` for a sample of `size` entries, of a `plant` at any horizon."""
     if scale is None:
         return Metric(np.ones(size))
     if not isinstance(scale, Mapping):
@@ -33,20 +31,18 @@ def entry_metric(
         if values.min() < 0:
             raise ValueError(f"scale must be at least 0, got {values.min():g}")
         return Metric(values)
-    if sys is None:
+    if plant is None:
         raise TypeError(
             "scale is a dict, but samples alone do not say which entries are x0, w and v: pass "
             f"the plant as sys, or give scale as {size} values, one an entry of xi"
         )
-    steps = len(sys) if isinstance(sys, Sequence) else 1
-    plant = make_plant(sys, steps, control_indices, disturbance_indices)
     horizon, rest = divmod(size - plant.nx, plant.nw + plant.ny)
     if rest or horizon < 1:
         raise ValueError(
             f"the samples have {size} entries, which fits sys at no horizon: it needs {plant.nx} "
             f"of x[0], then {plant.nw} of w and {plant.ny} of v for each step"
         )
-    return make_metric(scale, replace(plant.layout, horizon=horizon))
+    return make_metric(scale, replace(plant, horizon=horizon))
 
 
 def reduce_points(

@@ -1,6 +1,7 @@
 """The empirical distribution of recorded runs."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import control as ct
 import numpy as np
@@ -8,10 +9,24 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import as_array, as_count
 from .._base.linalg import Array, frozen
-from .._logs.runs import AXES, LAYOUT_ADVICE, describe, read_runs, read_starts, stack_steps
+from .._logs.columns import Columns
+from .._logs.keys import pair
+from .._logs.runs import (
+    AXES,
+    LAYOUT_ADVICE,
+    check_runs,
+    describe,
+    read_rows,
+    read_runs,
+    read_starts,
+    read_weights,
+    stack_steps,
+)
+from .._logs.tables import is_table
 from .._problem.layout import Layout
-from .._problem.plant import Channels
+from .._problem.plant import Channels, make_plant
 from .factor import Factor
+from .naming import plant_order
 from .nominal import Centre, Nominal
 from .reduction import entry_metric, reduce_points
 
@@ -39,14 +54,25 @@ class Samples(Nominal):
     array([1., 1., 1.])
     """
 
+    # For samples that came as runs: the labels of x0, w and v, and whether `reduce` has been used.
+    _columns: tuple[Columns, ...] = ()
+    _reduced = False
+
     def __init__(self, xi: ArrayLike, weights: ArrayLike | None = None) -> None:
+        keys = None
+        if is_table(xi) and np.ndim(xi) == 2:
+            rows = read_rows(xi, "xi")
+            for fault in rows.columns.left_out.values():
+                raise fault
+            xi, keys = rows.values.T, rows.keys
         self._xi = frozen(as_array(xi, "xi"))
         if self._xi.ndim != 2 or not self._xi.size:
             raise ValueError(
                 "xi must have one stacked sample a row, with shape (samples, entries) and at "
                 f"least one of each, got shape {self._xi.shape}"
             )
-        self._weights = frozen(_probabilities(weights, len(self._xi)))
+        check_runs(self._xi.size, len(self._xi))
+        self._weights = frozen(_probabilities(read_weights(weights, keys), len(self._xi)))
         self._layout: Layout | None = None  # known only for samples that came as runs
 
     @classmethod
@@ -69,9 +95,11 @@ class Samples(Nominal):
         w, v : array_like or list of DataFrame
             The disturbances and the sensor noise, with one step for each of the horizon:
             ``(signal, trace, time)``, or a list, a dict or a ``groupby`` with one DataFrame or
-            Series a run, whose rows are steps. The first run's columns set the signals' order.
-        weights : array_like, optional
-            The probability of each run. Equal unless given.
+            Series a run, whose rows are steps. Runs with keys are paired by key, also with the
+            rows of `x0`. A design matches the columns to the plant's labels; `xi` has them in
+            the first run's order.
+        weights : array_like, dict or Series, optional
+            The probability of each run, by key if the runs have keys. Equal unless given.
         axes : sequence of str, optional
             The order of the axes of arrays and of lists of arrays, which is never guessed:
             ``("trace", "signal", "time")`` for a list of runs that are each ``(signal, time)``.
@@ -93,15 +121,21 @@ class Samples(Nominal):
         array([[1., 3., 4., 0., 0.],
                [2., 5., 6., 0., 0.]])
         """
-        w, v = read_runs(w, "w", axes), read_runs(v, "v", axes)
+        runs, noise = read_runs(w, "w", axes), read_runs(v, "v", axes)
+        w, v = runs.values, noise.values
         if w.shape[1:] != v.shape[1:]:
             raise ValueError(
                 f"w and v must have the same runs and steps, but w has {describe(w)}, and v has "
                 f"{describe(v)}. {LAYOUT_ADVICE}"
             )
-        x0 = read_starts(x0, w.shape[1], axes)
-        samples = cls(np.hstack([x0.T, stack_steps(w), stack_steps(v)]), weights)
-        samples._layout = Layout(len(x0), len(w), len(v), w.shape[2])
+        if (order := pair(noise.keys, runs.keys, "v")) is not None:
+            v = v[:, order]
+        keyed = runs if runs.keys else noise
+        starts = read_starts(x0, keyed, axes)
+        xi = np.hstack([starts.values.T, stack_steps(w), stack_steps(v)])
+        samples = cls(xi, read_weights(weights, keyed.keys))
+        samples._layout = Layout(len(starts.values), len(w), len(v), w.shape[2])
+        samples._columns = starts.columns, runs.columns, noise.columns
         return samples
 
     @property
@@ -131,7 +165,7 @@ class Samples(Nominal):
         m: int,
         *,
         seed: int | np.random.Generator | None = 0,
-        scale: Mapping[str, ArrayLike] | ArrayLike | None = None,
+        scale: Mapping[str, Any] | ArrayLike | None = None,
         sys: ct.StateSpace | Sequence[ct.StateSpace] | None = None,
         control_indices: Channels = None,
         disturbance_indices: Channels = None,
@@ -150,9 +184,12 @@ class Samples(Nominal):
             For the clusters' random starts.
         scale : dict or array_like, optional
             The units of the distance. Pass the design's ``scale``, with `sys`, so that the
-            distance can be added to its radius; or one value for each entry of ``xi``.
+            distance can be added to its radius; or one value for each entry of ``xi``. Where
+            ``scale["w"]`` is a filter, a change of ``w`` is as long as the input that makes it
+            from rest.
         sys, control_indices, disturbance_indices : optional
-            As in `drro_synthesize`. They only say which entries a dict `scale` refers to.
+            As in `drro_synthesize`. They say which entries a dict `scale` refers to, and which
+            columns of labelled runs are the plant's: the new points have only those.
 
         Returns
         -------
@@ -168,15 +205,21 @@ class Samples(Nominal):
         >>> np.sort(few.xi[:, 0]), distance
         (array([ 1., 11.]), 1.0)
         """
-        count, size = as_count(m, "m"), self.xi.shape[1]
-        units = entry_metric(scale, sys, control_indices, disturbance_indices, size)
+        count, samples, layout = as_count(m, "m"), self, None
+        if sys is not None and (scale is None or isinstance(scale, Mapping)):
+            steps = len(sys) if isinstance(sys, Sequence) else 1
+            layout = make_plant(sys, steps, control_indices, disturbance_indices).layout
+            samples = self._for(layout)
+        units = entry_metric(scale, layout, samples.xi.shape[1])
         if not (seed is None or isinstance(seed, int | np.integer | np.random.Generator)):
             raise TypeError(f"seed must be a whole number or a Generator, got {seed!r:.60}")
         if isinstance(seed, int | np.integer) and seed < 0:
             raise ValueError(f"seed must be at least 0, got {seed}")
         rng = np.random.default_rng(seed)
-        points, weights, distance = reduce_points(self.xi, self.weights, count, units, rng)
-        return Samples(points, weights), distance
+        points, weights, distance = reduce_points(samples.xi, samples.weights, count, units, rng)
+        few = samples._with(points, weights)
+        few._reduced = True
+        return few, distance
 
     def __len__(self) -> int:
         return len(self.xi)
@@ -187,22 +230,51 @@ class Samples(Nominal):
     def _root(self) -> Array:
         return (self.xi - self.mean).T * np.sqrt(self.weights)
 
+    def _with(self, xi: Array, weights: Array) -> "Samples":
+        """Other samples of the same signals."""
+        other = Samples(xi, weights)
+        other._layout, other._columns, other._reduced = self._layout, self._columns, self._reduced
+        return other
+
     def _subset(self, runs: Array) -> "Samples":
         """The distribution given that the sample is one of `runs`."""
-        return Samples(self.xi[runs], self.weights[runs] / self.weights[runs].sum())
+        return self._with(self.xi[runs], self.weights[runs] / self.weights[runs].sum())
+
+    def _for(self, layout: Layout) -> "Samples":
+        """The same with only the plant's signals, in its order, and no labels."""
+        if self._layout is None or not any(each.labels or each.steps for each in self._columns):
+            return self
+        starts, w, v = self._layout.split(np.arange(self._layout.size))
+        x0, w, v = (
+            columns.take(entries, plant_order(columns, layout, part), f"the nominal's {part}")
+            for part, columns, entries in zip(
+                ("x0", "w", "v"), self._columns, (starts, w.T, v.T), strict=True
+            )
+        )
+        entries = np.concatenate([x0, w.T.ravel(), v.T.ravel()])
+        if self._reduced and len(entries) < self._layout.size:
+            raise ValueError(
+                "the samples were reduced with columns that are not the plant's, which had a say "
+                "in the clusters: pass the plant to reduce as sys, or select the columns first"
+            )
+        matched = Samples(self.xi[:, entries], self.weights)
+        matched._layout = Layout(len(x0), len(w), len(v), self._layout.horizon)
+        return matched
 
     def _centre(self, layout: Layout) -> Centre:
-        if self._layout not in (None, layout):
+        samples = self._for(layout)
+        if samples._layout not in (None, layout):
             raise ValueError(
-                f"the nominal's samples have {self._layout}, but the plant and the horizon need "
+                f"the nominal's samples have {samples._layout}, but the plant and the horizon need "
                 f"{layout}: x0 of shape ({layout.nx}, runs), w of ({layout.nw}, runs, "
                 f"{layout.horizon}) and v of ({layout.ny}, runs, {layout.horizon}). {LAYOUT_ADVICE}"
             )
-        return self._sized(layout.size, str(layout))
+        return samples._sized(layout.size, str(layout))
 
     def _draw(self, layout: Layout, count: int, rng: np.random.Generator) -> Array:
-        self._centre(layout)  # checks the size
-        return self.xi[rng.choice(len(self), size=count, p=self.weights)].T
+        samples = self._for(layout)
+        samples._centre(layout)  # checks the size
+        return samples.xi[rng.choice(len(self), size=count, p=self.weights)].T
 
     def _sized(self, size: int, meaning: str) -> Centre:
         """The moments of a vector of `size` entries."""
@@ -213,6 +285,11 @@ class Samples(Nominal):
                 f"got shape {self.xi.shape}{hint}"
             )
         return Centre(self.mean, Factor.of(self._root()))
+
+
+def for_plant(nominal: Any, layout: Layout) -> Any:
+    """The user's `nominal`; if it is `Samples`, with an ``xi`` in the plant's order."""
+    return nominal._for(layout) if isinstance(nominal, Samples) else nominal
 
 
 def _probabilities(weights: ArrayLike | None, count: int) -> Array:

@@ -70,7 +70,7 @@ def test_a_gap_is_located_or_dropped(record, place):
         (np.ones(8) * 1j, {}, TypeError, "complex"),
         ("log.csv", {}, TypeError, "record must be"),
         (None, {}, TypeError, "record must be"),
-        (log().reset_index(), {}, TypeError, "column 'index'"),
+        (log().assign(temp="warm", sun="dim"), {}, TypeError, "column 'temp'"),
         (log()[::-1], {"missing": "drop"}, ValueError, "sort it"),
         (log().iloc[[0, 1, 1, 2, 3]], {}, ValueError, "row 2: sort it and remove repeats"),
         ([1, 2, np.nan, 4, 5], {"missing": "drop"}, ValueError, "gap in every window"),

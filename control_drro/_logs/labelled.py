@@ -1,0 +1,235 @@
+"""An array that knows which signal each entry belongs to, whatever is done to it.
+
+Two marks go with the entries: the position of each one's label, and its step in its window. Each
+mark is held with length 1 on the axes along which it is constant. An operation that moves entries
+is done to the marks too, and one that is not known here loses them, which `Columns.choose` then
+says. python-control's `NamedSignal` keeps its labels as they were, even through ``[::-1]``.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._base.labels import find, plain
+from .._base.linalg import Array
+from .columns import Columns
+
+_MIXED = -1  # the mark of an entry that was computed from entries with different marks
+Marks = tuple[Array, ...]  # of signals and of steps; empty if they are lost
+
+
+def _moving(method: str) -> Callable[..., Any]:
+    def move(self: "Signals", *args: Any, **kwargs: Any) -> Any:
+        return _move(lambda array: getattr(array, method)(*args, **kwargs), self)
+
+    return move
+
+
+def _keeping(method: str) -> Callable[..., Any]:
+    def keep(self: "Signals", *args: Any, **kwargs: Any) -> Any:
+        return _wrap(getattr(np.asarray(self), method)(*args, **kwargs), [self], self._marks)
+
+    return keep
+
+
+class Signals(ct.NamedSignal):
+    """Signals along the first axis, whose `signal_labels` follow them."""
+
+    trace_labels = None
+    _source: Columns
+    _state: tuple[tuple[int, ...], Marks]  # the marks hold only for this shape
+    _overwritten: list[bool]  # shared with the views of the same memory
+
+    def __new__(cls, values: Array, source: Columns, marks: Marks | None = None) -> "Signals":
+        self = np.asarray(values).view(cls)
+        if marks is None:
+            signals, _, steps = np.indices(self.shape, np.int32, sparse=True)
+            marks = (signals, steps) if source.state == "kept" else ()
+        self._source, self._state = source, (self.shape, marks)
+        return self
+
+    def __array_finalize__(self, parent: Any) -> None:
+        self._source, self._state = getattr(parent, "_source", Columns()), ((), ())
+        self._overwritten = [False]
+
+    @property
+    def signal_labels(self) -> list[Any] | None:
+        """The label of each row of the first axis, or None if those are no longer the signals."""
+        columns = self._columns()
+        return list(columns.labels) if columns.state == "kept" and columns.labels else None
+
+    @property
+    def data_shape(self) -> tuple[int, ...]:
+        """The shape."""
+        return self.shape
+
+    def _in_order(self, labels: Sequence[str], name: str) -> Array:
+        """A plain array of the signals with the plant's `labels`, or of all if it has none."""
+        columns = self._columns()
+        return columns.take(np.asarray(self), columns.choose(labels, name), name)
+
+    def _columns(self) -> Columns:
+        """What is known of the rows of the first axis, and of steps along the last."""
+        source = self._source
+        if not self._marks:
+            return replace(source, state="mixed" if source.state == "mixed" else "lost", steps=())
+        owners, ticks = self._marks
+        strides = np.unique(np.diff(ticks)) if ticks.ndim else []
+        steps = tuple(
+            replace(s, size=s.size * strides[0]) for s in source.steps if len(strides) == 1
+        )
+        if owners.size == 1 and owners.min() >= 0 and self.shape[:1] != (1,):
+            return Columns(steps=steps)  # all one signal
+        if owners.min(initial=0) < 0 or not owners.size == len(np.unique(owners)) == len(owners):
+            return replace(source, state="mixed", steps=steps)
+        return replace(source, labels=tuple(source.labels[i] for i in owners.flat), steps=steps)
+
+    @property
+    def _marks(self) -> Marks:
+        shape, marks = self._state
+        if marks and self._overwritten[0]:
+            marks = np.full((1,) * len(shape), _MIXED), marks[1]
+        return marks if shape == self.shape and self.ndim and self.size else ()
+
+    def _positions(self, key: Any) -> Any:
+        """An index, with positions for any labels."""
+        if isinstance(key, tuple) and key:
+            return self._positions(key[0]), *key[1:]
+        if isinstance(key, list) and any(isinstance(each, str) for each in key):
+            return [self._positions(each) for each in key]
+        if not isinstance(key, str):
+            return key
+        if (place := find(key, self.signal_labels or [], "the array")) is None:
+            raise ValueError(f"unknown signal name {key!r}: the labels are {self.signal_labels}")
+        return place
+
+    def __getitem__(self, key: Any) -> Any:
+        key = self._positions(key)
+        return _move(lambda array: array[key], self)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        key = self._positions(key)
+        np.asarray(self)[key] = value
+        self._note_writing(self[key], value)
+
+    def _note_writing(self, target: Any, value: Any) -> None:
+        if isinstance(target, Signals) and isinstance(value, Signals):
+            _, marks = _merge([target, value])
+            if marks and (marks[0][0] != marks[1][0]).any():
+                self._overwritten[0] = True
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        bare = {key: _bare(value) for key, value in kwargs.items()}
+        result = getattr(ufunc, method)(*_bare(inputs), **bare)
+        given, marks = [each for each in inputs if isinstance(each, Signals)], ()
+        if type(result) is np.ndarray and given and (found := _merge(given)[1]):
+            if method == "__call__" and ufunc.signature is None:
+                owners, ticks = zip(*found, strict=True)
+                joint = reduce(lambda a, b: np.where(a == b, a, _MIXED), owners)
+                marks = joint, reduce(np.maximum, ticks)
+            elif method == "reduce":
+                marks = tuple(
+                    _pooled(mark, kwargs.get("axis", 0), kwargs.get("keepdims", False))
+                    for mark in found[0]
+                )
+            elif method == "accumulate":
+                marks = _pooled(found[0][0], kwargs.get("axis", 0), True), found[0][1]
+        result = _wrap(result, given, marks)
+        if len(out := kwargs.get("out", ())) == 1:
+            if isinstance(out[0], Signals):
+                out[0]._note_writing(out[0], result)
+            return out[0]
+        return result
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        listed = args[0] if args and isinstance(args[0], list | tuple) else ()
+        given = [each for each in (*args, *listed) if isinstance(each, Signals)]
+        simple = len(args) < 3 and all(kwargs.get(key) is None for key in ("out", "dtype"))
+        if function is np.concatenate and simple and 0 < len(given) == len(listed):
+            return _move(lambda *arrays: np.concatenate(arrays, *args[1:], **kwargs), *given)
+        result = super().__array_function__(function, types, args, kwargs)
+        if type(result) is np.ndarray and result.dtype.kind == "f":
+            return _wrap(result, given, self._marks if function is np.copy else ())
+        return result
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return Signals, (np.asarray(self), self._source, self._marks)
+
+    transpose, swapaxes, reshape = map(_moving, ("transpose", "swapaxes", "reshape"))
+    squeeze, repeat = map(_moving, ("squeeze", "repeat"))
+    copy, astype, round = map(_keeping, ("copy", "astype", "round"))
+    __copy__, __deepcopy__ = map(_keeping, ("__copy__", "__deepcopy__"))
+    T = property(transpose)
+
+
+def _bare(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_bare, value))
+    return np.asarray(value) if isinstance(value, Signals) else value
+
+
+def _wrap(result: Any, given: list[Signals], marks: Marks) -> Any:
+    """The `result` of an operation on the `given` arrays, with these marks."""
+    if not (
+        isinstance(result, np.ndarray) and type(result) is np.ndarray and result.ndim and given
+    ):
+        return result
+    padded = (mark.reshape((1,) * (result.ndim - mark.ndim) + mark.shape) for mark in marks)
+    wrapped = Signals(result, _merge(given)[0], tuple(map(_compact, padded)))
+    if np.may_share_memory(result, np.asarray(given[0])):
+        wrapped._overwritten = given[0]._overwritten
+    return wrapped
+
+
+def _move(operation: Callable[..., Any], *given: Signals) -> Any:
+    """Do something that only moves entries, to the arrays and to their marks."""
+    result = operation(*map(np.asarray, given))
+    if not isinstance(result, np.ndarray):
+        return result
+    marks = tuple(
+        operation(*(np.broadcast_to(m, a.shape) for m, a in zip(kind, given, strict=True)))
+        for kind in zip(*_merge(given)[1], strict=True)
+    )
+    return _wrap(result, list(given), marks)
+
+
+def _merge(given: Sequence[Signals]) -> tuple[Columns, list[Marks]]:
+    """One source for several arrays, and their marks in its terms: none if any are lost."""
+    source, marks = given[0]._source, []
+    for array in given:
+        other, own = array._source, array._marks
+        if other is not source:
+            known = [plain(label) for label in source.labels]
+            labels = (*source.labels, *(each for each in other.labels if plain(each) not in known))
+            known = [plain(label) for label in labels]
+            codes = [
+                labels.index(e) if e in labels else known.index(plain(e)) for e in other.labels
+            ]
+            own = own and (np.array([*codes, _MIXED], np.int32)[own[0]], own[1])
+            steps, cuts = (
+                tuple(dict.fromkeys(each))
+                for each in (source.steps + other.steps, source.cuts + other.cuts)
+            )
+            source = Columns(labels, source.state, source.left_out | other.left_out, steps, cuts)
+        marks.append(own)
+    return source, marks if all(marks) else []
+
+
+def _compact(mark: Array) -> Array:
+    """The same with length 1 on each axis along which it is constant."""
+    mark = mark[tuple(slice(None if stride else 1) for stride in mark.strides)]
+    for axis in range(mark.ndim):
+        first = mark[(slice(None),) * axis + (slice(1),)]
+        if mark.shape[axis] > 1 and (mark == first).all():
+            mark = first
+    return mark.copy()
+
+
+def _pooled(mark: Array, axis: Any, keepdims: bool) -> Array:
+    """The mark of what is computed along some axes."""
+    least = mark.min(axis, keepdims=keepdims)
+    return np.where(least == mark.max(axis, keepdims=keepdims), least, _MIXED)

@@ -1,0 +1,32 @@
+"""Recorded signals, matched to a plant's ``x[0]``, ``w`` or ``v``."""
+
+from .._base.labels import locate
+from .._logs.columns import Columns
+from .._logs.notices import warn
+from .._problem.layout import Layout
+
+
+def plant_order(columns: Columns, layout: Layout, part: str) -> list[int] | None:
+    """Where the plant's signals for a `part` of ``xi`` are among `columns`; None by position."""
+    name = f"the nominal's {part}"
+    wanted = {"x0": layout.states, "w": layout.disturbances, "v": layout.outputs}[part]
+    order = columns.choose(wanted, name)
+    for step in columns.steps:
+        step.check(layout.dt, name)
+    labels = list(columns.labels)
+    if part == "w" and wanted == layout.states and order and len(order) < len(labels):
+        raise ValueError(
+            f"{name} has the columns {labels!r:.200}. No input of the plant is a disturbance, so w "
+            f"adds to each state and takes its label, and {list(wanted)} may be measured states "
+            "and not w: pass only the columns that hold w. For a log of controls and outputs, use "
+            "fit_noise"
+        )
+    if part == "w" and order is None and columns.state == "kept" and len(labels) == layout.nw:
+        places = [locate(labels, group, name) for group in (layout.states, layout.outputs)]
+        if taken := [labels[i] for group in places for i in group if i is not None]:
+            warn(
+                f"{name} has the column {taken[0]!r}, which is a state or an output of the plant, "
+                "but is taken by position for a disturbance. Rename it if it is one; for a log of "
+                "controls and outputs, use fit_noise"
+            )
+    return order
