@@ -6,7 +6,7 @@ private.
 
 from . import _released
 from ._analysis.comparison import Comparison
-from ._analysis.comparison_plots import radius_plot, spread_plot
+from ._analysis.comparison_plots import radius_plot, regret_plot, spread_plot
 from ._analysis.evaluation import compare, evaluate
 from ._analysis.expectation import worst_case_expectation
 from ._analysis.noise import sample_noise
@@ -58,6 +58,7 @@ __all__ = [
     "load_controller",
     "lqg_synthesize",
     "radius_plot",
+    "regret_plot",
     "sample_noise",
     "select_radius",
     "spread_plot",

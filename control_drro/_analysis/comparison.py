@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from html import escape
 from typing import TYPE_CHECKING
 
 import control as ct
@@ -31,8 +32,6 @@ class Comparison(Mapping[str, Performance]):
 
     def __init__(self, performances: dict[str, Performance], quantile: float) -> None:
         self._performances, self._quantile = performances, quantile
-        first = next(iter(performances.values()))
-        self._scenario, self._test = first._scenario, first._test
 
     def __getitem__(self, name: str) -> Performance:
         if name not in self._performances:
@@ -46,12 +45,14 @@ class Comparison(Mapping[str, Performance]):
         return len(self._performances)
 
     def __repr__(self) -> str:
-        tables = [self._table(criterion).text() for criterion in CRITERIA]
-        return "\n\n".join([f"{self._caption()}; * marks the least", *tables])
+        tables = [table.text() for table in self._tables()]
+        notes = ["\n".join(self._notes())] if self._notes() else []
+        return "\n\n".join([f"{self._first._scenario.caption}; * marks the least", *tables, *notes])
 
     def _repr_html_(self) -> str:
-        tables = "".join(self._table(criterion).html() for criterion in CRITERIA)
-        return f"<div><p>{self._caption()}; the least is in bold</p>{tables}</div>"
+        body = "".join(table.html() for table in self._tables())
+        body += "".join(f"<p>{escape(note)}</p>" for note in self._notes())
+        return f"<div><p>{self._first._scenario.caption}; the least is in bold</p>{body}</div>"
 
     def plot(self, criterion: str = "regret", *, ax: Axes | None = None) -> ct.ControlPlot:
         """Plot each controller's worst case against the radius; `radius_plot` has more options.
@@ -78,36 +79,64 @@ class Comparison(Mapping[str, Performance]):
         pandas.DataFrame
             Its columns are ``expected_regret``, ``worst_regret`` and ``peak_regret``; with test
             samples, ``test_regret_mean``, ``test_regret_stderr`` and ``test_regret_quantile``;
-            then the same for the cost.
+            then the same for the cost. With limits, ``margin`` and ``margin_<signal>`` for each.
         """
         pd = extra("pandas", "to_pandas()")
-        names = []
+        names, values = [], []
         for criterion in CRITERIA:
             names += [f"{kind}_{criterion}" for kind in EXACT]
-            if self._test is not None:
+            if self._first._scenario.test is not None:
                 names += [f"test_{criterion}_{statistic}" for statistic in _STATISTICS]
-        values = np.hstack([self._table(criterion).values for criterion in CRITERIA])
-        return pd.DataFrame(values, pd.Index(list(self), name="controller"), names)
+            values.append(self._figures(criterion)[1])
+        if self._first.margin is not None:
+            labels, margins = self._margins()
+            names += ["margin", *(f"margin_{label}" for label in labels)]
+            values += [margins.min(axis=1, keepdims=True), margins]
+        return pd.DataFrame(np.hstack(values), pd.Index(list(self), name="controller"), names)
 
-    def _caption(self) -> str:
-        scenario = self._scenario
-        parts = [f"Horizon {scenario.problem.plant.horizon}", f"radius {scenario.radius:g}"]
-        if scenario.support is not None:
-            parts.append("bounded support")
-        if self._test is not None:
-            parts.append(f"{len(self._test)} test samples")
-        return ", ".join(parts)
+    @property
+    def _first(self) -> Performance:
+        return next(iter(self._performances.values()))
 
-    def _table(self, criterion: str) -> Table:
-        columns = list(EXACT)
+    def _tables(self) -> list[Table]:
+        """One for each criterion, and one of the margins if there are several limits."""
+        tables, (labels, margins) = [], self._margins()
+        for criterion in CRITERIA:
+            columns, values = self._figures(criterion)
+            if labels:
+                columns, values = [*columns, "margin"], np.c_[values, margins.min(axis=1)]
+            ranked = [column not in ("std err", "margin") and len(self) > 1 for column in columns]
+            tables.append(Table(criterion.capitalize(), list(self), columns, values, ranked))
+        if len(labels) > 1:
+            tables.append(Table("Margin", list(self), labels, margins, [False] * len(labels)))
+        return tables
+
+    def _notes(self) -> list[str]:
+        """Why any figures are infinite, and where any limit is broken most."""
+        notes = []
+        for name, performance in self.items():
+            if performance._score.fault:
+                notes.append(f"{name} scores infinity: {performance._score.fault}.")
+            if (limits := performance._score.margins) and limits.least < 0:
+                row, step = np.unravel_index(limits.margin.argmin(), limits.margin.shape)
+                notes.append(f"{name} breaks the limit on {limits.labels[row]} at step {step}.")
+        return notes
+
+    def _figures(self, criterion: str) -> tuple[list[str], Array]:
+        """The columns' heads, and one row a controller."""
+        columns, test = list(EXACT), self._first._scenario.test
         rows = [[getattr(p, f"{kind}_{criterion}") for kind in EXACT] for p in self.values()]
-        if self._test is not None:
+        if test is not None:
             columns += ["test mean", "std err", f"test {100 * self._quantile:g}%"]
             for row, performance in zip(rows, self.values(), strict=True):
                 realised = getattr(performance, f"test_{criterion}")
-                row += _statistics(realised, self._test.weights, self._quantile)
-        ranked = [column != "std err" and len(self) > 1 for column in columns]
-        return Table(criterion.capitalize(), list(self), columns, np.array(rows), ranked)
+                row += _statistics(realised, test.weights, self._quantile)
+        return columns, np.array(rows)
+
+    def _margins(self) -> tuple[list[str], Array]:
+        """The limited signals, and each controller's least room on each."""
+        rows = [[room.min() for room in (p.margins or {}).values()] for p in self.values()]
+        return list(self._first.margins or {}), np.array(rows)
 
 
 def _statistics(values: Array, weights: Array, quantile: float) -> list[float]:

@@ -1,17 +1,19 @@
 """Random runs from a nominal distribution, in the simulator's layout."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import control as ct
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._base.checks import as_count
 from .._base.limits import check_memory
 from .._base.linalg import Array
 from .._problem.metric import make_metric
-from .._problem.plant import Channels, make_plant
-from .._uncertainty.nominal import Nominal, make_centre
+from .._problem.plant import Channels, is_infinite, make_model, make_plant
+from .._uncertainty.colored import ColoredNoise
+from .._uncertainty.nominal import Nominal, WhiteNoise, make_centre
 
 
 def sample_noise(
@@ -23,7 +25,7 @@ def sample_noise(
     seed: int | np.random.Generator | None = None,
     control_indices: Channels = None,
     disturbance_indices: Channels = None,
-    scale: Mapping[str, ArrayLike] | None = None,
+    scale: Mapping[str, Any] | None = None,
 ) -> tuple[Array, Array, Array]:
     """Draw initial states, disturbances and sensor noise for many runs.
 
@@ -31,11 +33,12 @@ def sample_noise(
     ----------
     sys : StateSpace or sequence of StateSpace
         The plant, which gives the signals' sizes.
-    nominal : Moments, WhiteNoise, Samples, RecordedNoise or None
-        The distribution. Recorded runs are drawn with replacement, and moments as a Gaussian.
-        None is zero mean and identity covariance in units of `scale`.
+    nominal : Moments, WhiteNoise, ColoredNoise, Samples, RecordedNoise or None
+        The distribution, which may come from `Performance.worst_distribution`. Recorded runs are
+        drawn with replacement, and the rest as a Gaussian. None is zero mean and identity
+        covariance in units of `scale`. With no `P0`, each run starts at the nominal's `x0`.
     horizon : int
-        The number of steps.
+        The number of steps. Time and memory grow in proportion.
     count : int
         The number of runs.
     seed : int or numpy.random.Generator, optional
@@ -58,7 +61,13 @@ def sample_noise(
     >>> x0.shape, w.shape
     ((1, 500), (1, 500, 20))
     """
-    layout = make_plant(sys, horizon, control_indices, disturbance_indices).layout
+    if is_infinite(horizon):
+        raise ValueError("horizon must be the number of steps to draw, so it cannot be infinite")
+    channels, horizon = (control_indices, disturbance_indices), as_count(horizon, "horizon")
+    if isinstance(sys, Sequence):
+        layout = make_plant(sys, horizon, *channels).layout
+    else:
+        layout = replace(make_model(sys, *channels).layout, horizon=horizon)
     count, metric = as_count(count, "count"), make_metric(scale, layout)
     try:
         rng = np.random.default_rng(seed)
@@ -66,8 +75,21 @@ def sample_noise(
         raise type(error)(
             f"seed must be a whole number of at least 0, a Generator or None, got {seed!r:.60}"
         ) from error
+    work = f"a draw of {count:,} runs of {horizon:,} steps", "Draw them in batches"
+    check_memory(4.0 * (count + 1) * layout.size, *work)
+    nominal = _with_start(nominal)
     centre = make_centre(nominal, layout, metric)
-    check_memory(4.0 * count * layout.size, f"a draw of {count:,} runs", "Draw them in batches")
+    if isinstance(nominal, ColoredNoise):  # its filter may have any number of inputs
+        check_memory(count * (3.0 * layout.size + centre.factor.width), *work)
     xi = centre.draw(count, rng) if nominal is None else nominal._draw(layout, count, rng)
     x0, w, v = layout.split(xi)
     return x0, np.moveaxis(w, 0, -1), np.moveaxis(v, 0, -1)
+
+
+def _with_start(nominal: Any) -> Any:
+    """The same nominal, with a known start if it says nothing of the start's spread."""
+    if isinstance(nominal, WhiteNoise) and nominal.P0 is None:
+        return WhiteNoise(nominal.QN, nominal.RN, 0, nominal.x0)
+    if isinstance(nominal, ColoredNoise) and nominal.P0 is None:
+        return ColoredNoise(nominal.filter, nominal.RN, 0, nominal.x0, mean=nominal.mean)
+    return nominal

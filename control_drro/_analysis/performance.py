@@ -3,26 +3,21 @@
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from .._base.checks import as_choice
 from .._base.linalg import Array, frozen
-from .._control.law import Law
-from .._finite.quadratic import Quadratic
-from .._finite.scenario import Scenario
 from .._problem.problem import CRITERIA
-from .._uncertainty.nominal import Moments
-from .._uncertainty.samples import Samples
+from .finite import FiniteScenario
+from .scoring import Criterion, Scenario, Score
 
 EXACT = ("expected", "worst", "peak")
-_HUGE = 1e140  # beyond this, sums of squares may overflow
 
 
 class Performance:
     """The exact cost and regret of one controller on one plant.
 
     It comes from `evaluate` or `compare`; the constructor is not public. Each figure is computed
-    when it is first read.
+    when it is first read. At the infinite horizon, the means are long-run means a step, and every
+    figure of an unstable loop is ``inf``.
 
     Attributes
     ----------
@@ -32,71 +27,78 @@ class Performance:
         The largest means over the ball, within the support if there is one.
     peak_cost, peak_regret : float
         The largest values over ``|xi| <= 1`` in units of the scale, without the controller's
-        constant terms: the squares of the loop's finite-horizon H-infinity gains.
+        constant terms: the squares of the loop's H-infinity gains over the horizon.
     test_cost, test_regret : ndarray or None
         The value on each of `compare`'s `test` samples; None without them.
+    margin : float or None
+        The least room that the loop leaves on any of the `constraints`, at any step; negative if
+        it breaks one, and None without them.
+    margins : dict of ndarray or None
+        That room for each limited signal, at the steps 0 to T; ``inf`` where it has no bound.
     """
 
-    def __init__(self, scenario: Scenario, law: Law, test: Samples | None, name: str) -> None:
-        self._scenario, self._test = scenario, test
-        uncertain = scenario.problem.metric.uncertain
-        rows = scenario.regret_signal(law, np.diag(uncertain), linear=True)
-        at_mean = scenario.regret_signal(law, scenario.centre.mean[:, None])[:, 0]
-        signals = [rows, at_mean, scenario.regulator.clairvoyant]
-        if test is not None:
-            signals.append(scenario.regret_signal(law, test.xi.T))
-        if not all(np.abs(signal).max(initial=0.0) < _HUGE for signal in signals):
-            raise ValueError(
-                f"the loop's response overflowed: {name} does not stabilise sys. Check the "
-                "feedback sign, or use a shorter horizon"
-            )
-        self._quadratics = {c: Quadratic(scenario, rows, at_mean, c) for c in CRITERIA}
-        self._test_regret = None if test is None else frozen(np.square(signals[-1]).sum(axis=0))
+    def __init__(self, scenario: Scenario, score: Score) -> None:
+        self._scenario, self._score = scenario, score
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_quadratics" in state:  # a released pickle has the parts of both side by side
+            scenario = FiniteScenario(state["_scenario"], state["_test"])
+            tested = None if scenario.test is None else scenario.tested(state["_test_regret"])
+            state = vars(Performance(scenario, Score(state["_quadratics"], tested)))
+        vars(self).update(state)
 
     @property
     def expected_cost(self) -> float:
         """The mean cost under the nominal distribution."""
-        return self._quadratics["cost"].expected
+        return self._score.criteria["cost"].expected
 
     @property
     def expected_regret(self) -> float:
         """The mean regret under the nominal distribution."""
-        return self._quadratics["regret"].expected
+        return self._score.criteria["regret"].expected
 
     @cached_property
     def worst_cost(self) -> float:
         """The largest mean cost over the ball."""
-        return self._quadratics["cost"].worst(self._scenario.radius)
+        return self._score.criteria["cost"].worst(self._scenario.radius)
 
     @cached_property
     def worst_regret(self) -> float:
         """The largest mean regret over the ball."""
-        return self._quadratics["regret"].worst(self._scenario.radius)
+        return self._score.criteria["regret"].worst(self._scenario.radius)
 
     @property
     def peak_cost(self) -> float:
         """The largest cost of the loop's linear part over ``|xi| <= 1``."""
-        return self._quadratics["cost"].peak
+        return self._score.criteria["cost"].peak
 
     @property
     def peak_regret(self) -> float:
         """The largest regret of the loop's linear part over ``|xi| <= 1``."""
-        return self._quadratics["regret"].peak
+        return self._score.criteria["regret"].peak
 
-    @cached_property
+    @property
     def test_cost(self) -> Array | None:
         """The cost on each test sample, read-only; None without them."""
-        if self._test is None:
-            return None
-        unavoidable = np.square(self._scenario.clairvoyant_signal(self._test.xi.T)).sum(axis=0)
-        return frozen(unavoidable + self._test_regret)
+        return None if self._score.tested is None else self._score.tested["cost"]
 
     @property
     def test_regret(self) -> Array | None:
         """The regret on each test sample, read-only; None without them."""
-        return self._test_regret
+        return None if self._score.tested is None else self._score.tested["regret"]
 
-    def worst_distribution(self, criterion: str = "regret") -> Moments | Samples:
+    @property
+    def margin(self) -> float | None:
+        """The least room on any limit, negative past it; None without limits."""
+        return None if self._score.margins is None else self._score.margins.least
+
+    @property
+    def margins(self) -> dict[str, Array] | None:
+        """Each limited signal's room at the steps 0 to T; None without limits."""
+        limits = self._score.margins
+        return limits and dict(zip(limits.labels, frozen(limits.margin), strict=True))
+
+    def worst_distribution(self, criterion: str = "regret") -> Any:
         """Give a distribution in the ball that attains the worst case.
 
         Parameters
@@ -106,10 +108,11 @@ class Performance:
 
         Returns
         -------
-        Samples or Moments
-            Around `Samples`, those samples moved; a support may split each in two. Around any
-            other nominal, the worst case's moments: the Gaussian with them is in the ball if the
-            nominal is Gaussian.
+        nominal
+            One that `evaluate` and `sample_noise` take. Around `Samples`, those samples moved; a
+            support may split each in two. Around any other nominal, the worst case's `Moments`:
+            the Gaussian with them is in the ball if the nominal is Gaussian. At the infinite
+            horizon, coloured noise in which ``w`` and ``v`` are correlated.
 
         Examples
         --------
@@ -120,11 +123,13 @@ class Performance:
         >>> round(at_worst.expected_regret / performance.worst_regret, 9)
         1.0
         """
-        return self._quadratic(criterion).worst_distribution()
+        return self._criterion(criterion).worst_distribution()
 
     def __repr__(self) -> str:
         names = [f"{kind}_{criterion}" for criterion in CRITERIA for kind in EXACT]
-        return f"Performance({', '.join(f'{name}={getattr(self, name):.6g}' for name in names)})"
+        names += ["margin"] * (self.margin is not None)
+        figures = ", ".join(f"{name}={getattr(self, name):.6g}" for name in names)
+        return f"Performance({figures})" + (f": {self._score.fault}" if self._score.fault else "")
 
-    def _quadratic(self, criterion: Any) -> Quadratic:
-        return self._quadratics[as_choice(criterion, "criterion", CRITERIA)]
+    def _criterion(self, criterion: Any) -> Criterion:
+        return self._score.criteria[as_choice(criterion, "criterion", CRITERIA)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,13 @@ import numpy as np
 
 from .._base.canvas import add_colorbar, add_legend, canvas
 from .._base.checks import as_choice, as_number
+from .._base.labels import find
 from .._base.linalg import Array
 from .._control.controller import PurifiedOutputController
+from .._control.stationary_controller import StationaryController
+from .._problem.constraints import bounds_by_step
+from .comparison import Comparison
+from .performance import Performance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,19 +29,26 @@ def trajectory_plot(
     *,
     coverage: float = 0.9,
     ax: Axes | Sequence[Axes] | Array | None = None,
+    constraints: Mapping[str, Any] | Performance | None = None,
 ) -> ct.ControlPlot:
     """Plot the median of many runs over time, in a band between two quantiles.
+
+    An output's set point, if it has one, is a dotted line.
 
     Parameters
     ----------
     responses : TimeResponseData or dict of TimeResponseData
         From `closed_loop_response` on many runs; one for each controller's name to overlay them.
     signals : str or list of str, optional
-        The labels of the outputs, states or inputs to draw: all outputs unless given.
+        The labels of the outputs, states or inputs to draw. Unless given, all outputs and any
+        limited states.
     coverage : float, optional
         The central share of the runs that the band holds at each time.
     ax : matplotlib.axes.Axes or array of them, optional
         One for each signal: a new figure unless given.
+    constraints : dict, Performance or Comparison, optional
+        Bounds to draw, dashed: a dict by label as in `drro_synthesize`, or a result of `evaluate`
+        or `compare` with limits in any form.
 
     Returns
     -------
@@ -59,8 +72,10 @@ def trajectory_plot(
     coverage = as_number(coverage, "coverage")
     if not 0 <= coverage <= 1:
         raise ValueError(f"coverage must be from 0 to 1, such as 0.9, got {coverage:g}")
+    first = next(iter(named.values()))
+    bounds = _bounds(constraints, first)
     if signals is None:
-        signals = next(iter(named.values())).output_labels
+        signals = list(dict.fromkeys([*first.output_labels, *bounds]))
     if not isinstance(signals, Sequence) or not signals:
         raise TypeError(f"signals must be a label or a list of labels, got {signals!r:.60}")
     labels = [signals] if isinstance(signals, str) else list(signals)
@@ -79,6 +94,11 @@ def trajectory_plot(
                 band = {"step": "post", "color": line.get_color(), "alpha": 0.2, "linewidth": 0}
                 axes.fill_between(response.time, low, high, **band)
                 plot.lines[row, 0].append(line)
+            if f"{label}_ref" in (first.input_labels or []):
+                target = np.median(_runs(first, f"{label}_ref"), axis=0)
+                axes.step(first.time, target, "k:", where="post", linewidth=1)
+            for bound in bounds.get(label, ()):
+                _draw_bound(axes, first.time, bound)
             axes.set_ylabel(label)
         plot.axes[-1, 0].set_xlabel("Time")
         if any(named):
@@ -110,6 +130,11 @@ def gain_plot(
     --------
     >>> plot = gain_plot(drro_synthesize(ct.ss(0.9, 1, 1, 0, dt=1), 1, 1, 20, radius=5))
     """
+    if isinstance(ctrl, StationaryController):
+        raise TypeError(
+            "gain_plot draws the gain of a finite horizon, and ctrl has the same gain at every "
+            "step. It is a StateSpace: use control.bode_plot(ctrl) or control.impulse_response"
+        )
     if not isinstance(ctrl, PurifiedOutputController):
         raise TypeError(
             f"ctrl must come from a *_synthesize function, got {type(ctrl).__name__}; "
@@ -131,8 +156,48 @@ def gain_plot(
     return plot
 
 
-def _runs(response: ct.TimeResponseData, label: Any) -> Array:
-    """One signal as ``(trace, time)``, whatever python-control is set to squeeze."""
+def _bounds(constraints: Any, response: ct.TimeResponseData) -> dict[str, tuple[Array, Array]]:
+    """The lower and the upper bound at each time, for each limited signal of the response."""
+    labels, steps = list(_signals(response)), len(response.time) - 1
+    if isinstance(constraints, Comparison):
+        constraints = constraints._first
+    if isinstance(constraints, Performance):
+        limits = constraints._score.margins
+        if limits is None or limits.lower.shape[1] != steps + 1:
+            raise ValueError(
+                f"constraints must come from an evaluation with limits over the {steps} steps of "
+                "the response: pass constraints= and that horizon to evaluate or compare"
+            )
+        rows = zip(limits.labels, limits.lower, limits.upper, strict=True)
+        return {label: (lower, upper) for label, lower, upper in rows if label in labels}
+    if not isinstance(constraints, Mapping | None):
+        raise TypeError(
+            "constraints must be a dict by label, such as {'u[0]': (-1, 1)}. A list needs the "
+            "plant: give it to evaluate or compare, and pass their result here"
+        )
+    # A loop's outputs are y, with one sensor noise each among its inputs, and then u.
+    ny = sum(bool(re.fullmatch(r"_*v\[\d+\]", label)) for label in response.input_labels or [])
+    controls = [*response.output_labels[ny:]] if ny else response.input_labels or []
+    bounds = {}
+    for key, pair in (constraints or {}).items():
+        if (place := find(key, labels, "the response")) is None:
+            raise ValueError(f"constraints has {key!r}, but the response's signals are {labels}")
+        first = int(labels[place] not in controls)
+        bounds[labels[place]] = bounds_by_step(pair, f"constraints[{key!r}]", first, steps)
+    return bounds
+
+
+def _draw_bound(axes: Axes, time: Array, bound: Array) -> None:
+    """A dashed line, with a mark wherever the bound holds for a single step."""
+    holds = np.pad(np.isfinite(bound), 1)
+    if holds.any():
+        alone = holds[1:-1] & ~holds[:-2] & ~holds[2:]
+        style: dict[str, Any] = {"marker": "_", "markersize": 12, "markevery": list(alone)}
+        axes.step(time, np.where(holds[1:-1], bound, np.nan), "k--", where="post", lw=1, **style)
+
+
+def _signals(response: ct.TimeResponseData) -> dict[str, Array]:
+    """Each signal as ``(trace, time)``, whatever python-control is set to squeeze."""
     signals: dict[str, Array] = {}
     for labels, values in [
         (response.input_labels, response.u),
@@ -142,4 +207,9 @@ def _runs(response: ct.TimeResponseData, label: Any) -> Array:
         if labels is not None and values is not None:
             runs = np.reshape(values, (len(labels), -1, len(response.time)))
             signals.update(zip(labels, runs, strict=True))
+    return signals
+
+
+def _runs(response: ct.TimeResponseData, label: Any) -> Array:
+    signals = _signals(response)
     return signals[as_choice(label, "each of signals", signals)]

@@ -45,6 +45,7 @@ class Table:
 
     def _cells(self) -> list[list[tuple[str, bool]]]:
         least = (self.values <= self.values.min(axis=0) * (1 + _TIE)) & self.ranked
+        least &= np.isfinite(self.values)
         columns = [_formatted(column) for column in self.values.T]
         return [
             [(column[i], bool(least[i, j])) for j, column in enumerate(columns)]
@@ -54,7 +55,8 @@ class Table:
 
 def _formatted(column: Array) -> list[str]:
     """Figures with aligned decimal points, and four digits of the least, where that is short."""
-    if not 1e-2 <= column.min() <= column.max() < 1e7:
-        return [f"{value:.3e}" if value > 0 else f"{value:g}" for value in column]
-    decimals = max(3 - int(np.floor(np.log10(column.min()))), 0)
+    sizes = np.abs(column[~np.isinf(column)])
+    if not (len(sizes) and 1e-2 <= sizes.min() <= sizes.max() < 1e7):
+        return [f"{value:.3e}" if abs(value) > 0 else f"{value:g}" for value in column]
+    decimals = max(3 - int(np.floor(np.log10(sizes.min()))), 0)
     return [f"{value:.{decimals}f}" for value in column]

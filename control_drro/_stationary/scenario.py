@@ -21,6 +21,10 @@ class UnboundedLoop(Exception):
     """A loop's cost has no long-run mean; the message says why."""
 
 
+class UnstableLoop(UnboundedLoop):
+    """The reason is a pole on or outside the unit circle."""
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """One plant, one cost and the ball's centre: what all the controllers are measured against.
@@ -91,11 +95,9 @@ class Scenario:
         ahead = lift.A[:, :hidden] @ X + lift.B @ u + lift.G @ xi + np.outer(load, one)
         ahead, errors = np.split(ahead, [hidden])
         ahead = np.vstack([ahead, policy.A @ s + policy.B[:, : plant.ny] @ e])
-        if not np.isfinite(ahead).all():
-            raise UnboundedLoop("the loop's matrices overflow")
         loop = Filter(*np.hsplit(ahead, [order]), *np.hsplit(np.vstack([u, X]), [order]))
         if (pole := loop.outer_pole()) is not None:
-            raise UnboundedLoop(
+            raise UnstableLoop(
                 f"the loop is unstable, with a pole at {pole:.6g}"
                 + (f", of magnitude {abs(pole):.6g}" if pole.imag else "")
             )

@@ -55,3 +55,25 @@ def test_a_seed_repeats_the_draw():
 def test_bad_arguments(change, error, message):
     with pytest.raises(error, match=message):
         drro.sample_noise(SYS, horizon=2, **{"nominal": None, "count": 3} | change)
+
+
+@pytest.mark.parametrize("shaped", [False, True])
+def test_coloured_noise_starts_steady_and_a_shape_starts_at_rest(shaped):
+    sys, colour = ct.ss(0.5, 1, 1, 0, dt=1), ct.tf([1, 0], [1, -0.8], dt=1)
+    nominal = None if shaped else drro.ColoredNoise(colour, 1, x0=3, mean=2)
+    x0, w, _ = drro.sample_noise(sys, nominal, 3, 20_000, seed=0, scale={"w": colour})
+    rest = np.tril(0.8 ** np.subtract.outer(range(3), range(3)))
+    steady = 0.8 ** np.abs(np.subtract.outer(range(3), range(3))) / (1 - 0.8**2)
+    np.testing.assert_allclose(np.cov(w[0].T), rest @ rest.T if shaped else steady, rtol=0.05)
+    np.testing.assert_allclose(w.mean(), 0 if shaped else 2, atol=0.05)
+    assert shaped or (x0 == 3).all()
+
+
+def test_a_run_may_be_longer_than_any_design():
+    sys = ct.ss(0.5, 1, 1, 0, dt=1)
+    x0, w, v = drro.sample_noise(sys, drro.WhiteNoise(4, 1), 300_000, 1, seed=0)
+    assert (x0.item(), w.std(), v.std()) == pytest.approx((0, 2, 1), rel=0.01)
+    with pytest.raises(ValueError, match="too large"):
+        drro.sample_noise(sys, None, 10**12, 1)
+    with pytest.raises(ValueError, match="number of steps to draw"):
+        drro.sample_noise(sys, None, np.inf, 1)

@@ -72,6 +72,11 @@ class Figures:
         """An upper bound on the response's squared norm."""
         return self._peak.proved
 
+    @property
+    def peak_angle(self) -> float:
+        """Where on the unit circle the response is largest."""
+        return self._peak.angle
+
     def dual(self, radius: float, gamma: float) -> float:
         """The upper bound on the worst-case mean that `gamma` gives; infinite under the peak."""
         if radius == 0 and gamma == np.inf:
@@ -185,7 +190,7 @@ class Figures:
 
     def _tone(self) -> Filter:
         """Noise of unit power about the peak, in as wide a band as still feels all of it."""
-        angle = self._peak.angle
+        angle = self.peak_angle
         v = np.linalg.svd(frequency_response(self.response, np.array([angle]))[0])[2][0].conj()
         turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
         C = np.column_stack([v.real, -v.imag])
