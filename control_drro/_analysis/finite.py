@@ -12,7 +12,7 @@ from .._finite.quadratic import Quadratic
 from .._finite.scenario import Scenario, make_scenario
 from .._problem.layout import Layout
 from .._problem.problem import CRITERIA, Problem, refuse_support
-from .._uncertainty.samples import Samples
+from .._uncertainty.samples import Samples, for_plant
 from .scoring import Score
 
 _HUGE = 1e140  # beyond this, sums of squares may overflow
@@ -32,7 +32,7 @@ class FiniteScenario:
     ) -> "FiniteScenario":
         """Check the ball and the test runs, for `count` controllers."""
         refuse_support(problem, support)
-        _check_test(test, problem.plant.layout)
+        test = _checked_test(test, problem.plant.layout)
         limits = problem.constraints
         caution = None if limits is None else Caution.of(limits, radius, nominal)
         return cls(make_scenario(problem, radius, nominal, support, count), test, caution)
@@ -91,16 +91,18 @@ class FiniteScenario:
         return {"regret": frozen(regret), "cost": frozen(unavoidable + regret)}
 
 
-def _check_test(test: Any, layout: Layout) -> None:
+def _checked_test(test: Any, layout: Layout) -> Samples | None:
     if test is None:
-        return
+        return None
     if not isinstance(test, Samples):
         raise TypeError(
             f"test must be Samples or None, got {type(test).__name__}; wrap held-out runs as "
             "Samples(xi) or Samples.from_trajectories(x0, w, v). For the exact means on held-out "
             "RecordedNoise, pass it as nominal and read expected_cost and expected_regret"
         )
+    test = for_plant(test, layout)
     if test.xi.shape[1] != layout.size:
         raise ValueError(
             f"test must have {layout.size} entries a sample ({layout}), got {test.xi.shape[1]}"
         )
+    return test

@@ -60,7 +60,7 @@ def test_the_cost_is_measured_from_the_reference():
     path, test = np.array([0.0, 1, 2, 3]), drro.Samples([[0, 1, 1, 1, 0, 0, 0]])
     reference = {"x": path, "u": 0.5}
     soft = drro.compare(SYS, DESIGNS, 1, 2, T, 0, test, test=test, reference=reference)["soft"]
-    cost = np.sum((RESPONSE.states[0] - path) ** 2) + 2 * np.sum((RESPONSE.y[1, :T] - 0.5) ** 2)
+    cost = np.sum((RESPONSE.x[0] - path) ** 2) + 2 * np.sum((RESPONSE.y[1, :T] - 0.5) ** 2)
     assert (soft.expected_cost, *soft.test_cost) == pytest.approx((cost, cost))
 
 
