@@ -33,7 +33,7 @@ class FiniteScenario:
         """Check the ball and the test runs, for `count` controllers."""
         refuse_support(problem, support)
         test = _checked_test(test, problem.plant.layout)
-        limits = problem.constraints
+        limits, nominal = problem.constraints, for_plant(nominal, problem.plant.layout)
         caution = None if limits is None else Caution.of(limits, radius, nominal)
         return cls(make_scenario(problem, radius, nominal, support, count), test, caution)
 

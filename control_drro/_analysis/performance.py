@@ -95,8 +95,9 @@ class Performance:
     @property
     def margins(self) -> dict[str, Array] | None:
         """Each limited signal's room at the steps 0 to T; None without limits."""
-        limits = self._score.margins
-        return limits and dict(zip(limits.labels, frozen(limits.margin), strict=True))
+        if (limits := self._score.margins) is None:
+            return None
+        return dict(zip(limits.labels, frozen(limits.margin), strict=True))
 
     def worst_distribution(self, criterion: str = "regret") -> Any:
         """Give a distribution in the ball that attains the worst case.

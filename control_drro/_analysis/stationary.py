@@ -14,7 +14,7 @@ from .._control.loop import _caller_level, make_policy
 from .._control.stationary_policy import StationaryPolicy
 from .._problem.problem import CRITERIA, StationaryProblem
 from .._stationary.figures import Figures, series
-from .._stationary.figures.systems import energy, steady_gain
+from .._stationary.figures.systems import energy, steady_gain, triangular
 from .._stationary.lift import check_states, make_lift, make_nominal
 from .._stationary.scenario import Scenario, UnboundedLoop, UnstableLoop
 from .._stationary.steady import check_setpoints
@@ -64,7 +64,7 @@ class StationaryScenario:
     @property
     def spread(self) -> float:
         """The nominal's root-mean-square distance from its mean, a step."""
-        return float(np.sqrt(energy(self.shared.colour)))
+        return float(np.sqrt(energy(triangular(self.shared.colour))))
 
     def score(self, ctrl: Any, name: str) -> Score:
         """Close the loop; if it has no long-run mean, warn and score it infinity."""

@@ -9,7 +9,7 @@ from .._base.linalg import Array
 from .._control.stationary_policy import StationaryPolicy
 from .._problem.filters import Filter
 from .figures import Figures, series
-from .figures.systems import made_causal, steady_gain
+from .figures.systems import made_causal, steady_gain, triangular
 from .lift import Lift
 from .riccati import Regulator, solve_regulator
 from .steady import cost_origin
@@ -114,7 +114,8 @@ class Scenario:
         ``q = C (A - I)^-1 s`` has the increments ``C s + D e`` just if the steady gain is 0.
         """
         sums = np.linalg.solve(errors.A.T - np.eye(len(errors.A)), errors.C.T).T
-        sizes = np.linalg.norm(np.hstack([errors.C @ errors.steady_state(), errors.D]), axis=1)
+        safe = triangular(errors)
+        sizes = np.linalg.norm(np.hstack([safe.C @ safe.steady_state(), safe.D]), axis=1)
         drifts = np.linalg.norm(errors.D - sums @ errors.B, axis=1) > _DRIFT * sizes
         if drifts.any():
             problem = self.lift.problem

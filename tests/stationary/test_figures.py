@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 from scipy.optimize import minimize_scalar
+from scipy.signal import lfilter
 
 from control_drro._problem.filters import Filter
 from control_drro._stationary.figures import Figures, balanced, is_above, series, squared_peak
@@ -96,6 +97,14 @@ def test_a_narrow_peak_is_found_in_any_units():
     assert seen <= squared_peak(skewed) <= seen * (1 + 1e-8)
     assert is_above(seen * (1 + 1e-8), skewed)
     assert not is_above(seen * (1 - 1e-8), skewed)
+
+
+def test_a_colour_in_companion_form_keeps_its_accuracy():
+    den, white = np.poly([0.99] * 4), Filter.static(np.ones(1))
+    A = np.vstack([-den[1:], np.eye(3, 4)])
+    colour = Filter(A, np.eye(4, 1), np.eye(1, 4), np.zeros((1, 1)))
+    impulse = lfilter([1], den, np.eye(1, 5000)[0])
+    assert Figures(white, colour).mean == pytest.approx(impulse @ impulse, rel=1e-5)
 
 
 def test_an_all_pass_map_and_a_map_of_zero():

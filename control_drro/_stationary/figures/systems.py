@@ -92,7 +92,7 @@ def made_causal(present: Filter, future: Filter) -> tuple[Filter, Filter]:
 
 def _input_normal(f: Filter) -> tuple[Filter, Array]:
     """The same response with orthonormal rows in ``[A, B]``, and the rows that complete them."""
-    f = _triangular(f)
+    f = triangular(f)
     basis, sizes = _principal(f.steady_state())
     factor, order = basis * sizes, len(sizes)
     # These rows are orthogonal, with the norms `sizes`. QR scales them without dividing by those.
@@ -102,7 +102,7 @@ def _input_normal(f: Filter) -> tuple[Filter, Array]:
     return Filter(rows[:order, :order], rows[:order, order:], f.C @ factor, f.D), rows[order:]
 
 
-def _triangular(f: Filter) -> Filter:
+def triangular(f: Filter) -> Filter:
     """The same in even units and in Schur's form, whose powers lose no accuracy."""
     order = len(f.A)
     if not order:

@@ -26,6 +26,7 @@ from .systems import (
     series,
     steady_gain,
     transposed,
+    triangular,
 )
 
 _GAP = 1e-11  # the search ends when its bound is this near the least
@@ -59,7 +60,7 @@ class Figures:
     """
 
     def __init__(self, response: Filter, colour: Filter, constant: Array | None = None) -> None:
-        self.response, self.colour = balanced(response), colour
+        self.response, self.colour = balanced(response), triangular(colour)
         self.constant = np.zeros(len(response.D)) if constant is None else constant
 
     @cached_property
