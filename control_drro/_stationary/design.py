@@ -1,13 +1,142 @@
-"""The pipeline behind every infinite-horizon design: lift, solve, certify, realise."""
+"""The pipeline behind every infinite-horizon design: lift, solve, realise, certify."""
 
+import time
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from .._base.errors import SolverFailure, SynthesisError
+from .._base.linalg import squared_norm
 from .._base.settings import Settings
+from .._control.certificate import Certificate
+from .._control.runs import distinct
+from .._control.stationary_controller import StationaryController
+from .._control.stationary_policy import StationaryPolicy
+from .._control.storage import Record
+from .._problem.filters import Filter
 from .._problem.problem import StationaryProblem
+from .._uncertainty.nominal import make_spectrum
+from .ball import Ball
+from .certify import Bounds, worst_value
+from .figures.systems import energy, steady_gain
+from .lift import make_lift, make_nominal
+from .normal_form import NormalForm, make_normal_form
+from .realise import realise
+from .reduction import reductions
+from .scenario import Scenario
+from .solve import Solution, round_off, solve
+from .steady import check_setpoints, cost_origin, equilibrium
+
+METHODS = ("auto", "newton")
+
+_Candidate = tuple[StationaryPolicy, Bounds, Solution]
 
 
 def design(
     problem: StationaryProblem, radius: float, nominal: Any, support: Any, settings: Settings
-) -> Any:
+) -> StationaryController:
     """Check the ball's centre, and return the certified controller."""
-    raise ValueError("horizon must be finite")
+    _check_options(support, settings)
+    lift = make_lift(problem)
+    scenario = Scenario(lift, *make_nominal(problem, nominal))
+    check_setpoints(lift)
+    if radius == 0 and nominal is not None and energy(scenario.colour) > 0:
+        # The best observer is then the nominal's own, and the ball's shape plays no part.
+        lift = make_lift(
+            problem, make_spectrum(nominal, problem.plant.layout, problem.metric).filter
+        )
+    form = make_normal_form(lift, nominal=lift is not scenario.lift)
+
+    best, lower, trouble = None, 0.0, "round-off limits the accuracy"
+    with settings.progress:
+        try:
+            for policy, bounds, solution in _candidates(scenario, form, radius, settings):
+                lower = max(lower, bounds.claimed)
+                if best is None or bounds.value < best[1].value:
+                    best = policy, bounds, solution
+                best = best[0], replace(best[1], claimed=lower), best[2]
+                if best[1].gap <= settings.tol:
+                    return _deliver(problem, radius, best, settings)
+        except (SolverFailure, np.linalg.LinAlgError) as error:
+            trouble = str(error)
+    advice = (
+        "Poles very near the unit circle, or signals of very different sizes, make a design hard: "
+        "try a longer sample time, a better conditioned realisation, or a nominal with some "
+        "variance in every signal"
+    )
+    if best is None:
+        raise SynthesisError(f"no stabilising controller was found ({trouble}). {advice}")
+    raise SynthesisError(
+        f"the design certified a gap of {best[1].gap:.2e}, not tol={settings.tol:g} ({trouble}). "
+        f"The best controller found is this error's `controller`; a larger tol accepts it. {advice}",
+        _deliver(problem, radius, best, settings),
+    )
+
+
+def _check_options(support: Any, settings: Settings) -> None:
+    if support is not None:
+        raise ValueError(
+            "support needs a finite horizon, since it bounds the whole of xi: leave it out, or "
+            "give horizon as a number of steps"
+        )
+    if not isinstance(settings.method, str) or settings.method not in METHODS:
+        raise ValueError(
+            f"method must be 'auto' or 'newton' at the infinite horizon, got {settings.method!r}; "
+            "the other methods need a finite one"
+        )
+
+
+def _candidates(
+    scenario: Scenario, form: NormalForm, radius: float, settings: Settings
+) -> Iterator[_Candidate]:
+    """Stabilising policies with their bounds: for each solution, the smallest first."""
+    lift, mean, problem = scenario.lift, scenario.mean, scenario.lift.problem
+    origin = cost_origin(lift, mean)
+    held = np.zeros(len(problem.setpoints.outputs)) if problem.setpoints.outputs else None
+    rest = equilibrium(lift, mean, origin, held)
+    point = np.concatenate([rest.u, rest.x])
+    colour = scenario.colour if form.lift is lift else Filter.static(np.ones(form.lift.G.shape[1]))
+    ball, constant = Ball(colour, radius), problem.stage @ (point - origin)
+    if problem.criterion == "cost" and held is None and constant.any():
+        ball = Ball(colour, radius, constant, form.steady_rows())
+    zero = round_off(form, ball) + 1e-24 * squared_norm(problem.stage @ point)
+
+    for solution in solve(form, ball, settings):
+        for law, gamma in reductions(solution.law, solution.screen, solution.slack):
+            if len(ball.constant) and 0 < gamma < np.inf:
+                # The best offset leaves no regret at the mean that the adversary moves to.
+                rest = equilibrium(lift, mean + steady_gain(lift.noise) @ ball.shift(gamma), origin)
+            policy = realise(form, law, rest)
+            if np.isfinite(value := worst_value(scenario, policy, radius, gamma)):
+                yield policy, Bounds(value, solution.lower, zero), solution
+
+
+def _deliver(
+    problem: StationaryProblem, radius: float, candidate: _Candidate, settings: Settings
+) -> StationaryController:
+    plant, (policy, bounds, solution) = problem.plant, candidate
+    certificate = Certificate(
+        value=bounds.value,
+        lower_bound=float(bounds.lower),
+        gap=float(bounds.gap),
+        method=solution.method,
+        iterations=int(solution.iterations),
+        solve_time=time.perf_counter() - settings.started,
+    )
+    references = [f"{plant.output_labels[i]}_ref" for i in policy.setpoints]
+    return StationaryController(
+        Record(
+            policy,
+            certificate,
+            criterion=problem.criterion,
+            radius=radius,
+            control_indices=plant.control_indices,
+            disturbance_indices=plant.disturbance_indices,
+            dt=plant.dt,
+            inputs=distinct([*plant.output_labels, *references]),
+            outputs=plant.control_labels,
+            name=settings.name,
+        )
+    )

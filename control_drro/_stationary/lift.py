@@ -1,6 +1,7 @@
 """The plant, the ball's shape and the integrators as one system, driven in the ball's units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from .._base.linalg import Array
 from .._problem.filters import Filter
 from .._problem.problem import StationaryProblem
 from .._uncertainty.nominal import make_spectrum
+from .figures import series
+from .riccati import Regulator, solve_regulator
 
 MAX_STATES = 500
 
@@ -43,6 +46,19 @@ class Lift:
     def hidden(self) -> int:
         """The number of states before the integrators, which a controller must estimate."""
         return len(self.A) - len(self.summed)
+
+    @property
+    def labels(self) -> list[str]:
+        """The states' names, for messages."""
+        plant, held = self.problem.plant, self.problem.setpoints.outputs[: len(self.summed)]
+        sums = [f"the integral of {plant.output_labels[i]}" for i in held]
+        return [*plant.state_labels, *["a state of the noise filter"] * len(self.noise.A), *sums]
+
+    @cached_property
+    def regulator(self) -> Regulator:
+        """The best state feedback, which the clairvoyant uses too."""
+        stage, controls = np.hstack([self.Dz, self.Cz]), self.problem.plant.control_labels
+        return solve_regulator(self.A, self.B, stage, self.labels, controls)
 
 
 def make_lift(problem: StationaryProblem, noise: Filter | None = None) -> Lift:
@@ -85,14 +101,6 @@ def make_nominal(problem: StationaryProblem, nominal: Any) -> tuple[Array, Filte
     check_states(len(shape.A) + len(first.A), "the nominal's filter, with the ball's shape,")
     then = Filter(shape.A, shape.B[:, kept], shape.C[kept], shape.D[kept][:, kept]).inverse()
     return spectrum.mean, series(first.outputs(list(np.flatnonzero(kept))), then)
-
-
-def series(first: Filter, then: Filter) -> Filter:
-    """One filter after another, with the states of `first` first."""
-    A = block_diag(first.A, then.A)
-    A[len(first.A) :, : len(first.A)] = then.B @ first.C
-    B, C = np.vstack([first.B, then.B @ first.D]), np.hstack([then.D @ first.C, then.C])
-    return Filter(A, B, C, then.D @ first.D)
 
 
 def check_states(count: int, owner: str) -> None:

@@ -1,0 +1,133 @@
+"""Orthonormal rational functions with chosen poles, and the nodes that integrate them exactly.
+
+With ``b`` the all-pass function that has those poles and one at 0, the causal functions are 1 and
+one for each pole, and the nodes are where a power of ``b`` is 1. Nodes crowd near a pole that is
+near the circle, so a slow or lightly damped mode costs no more than any other. Everything has real
+coefficients, so only the upper half of the circle is kept, and each pole stands for a pair.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.linalg import Array
+
+_RESOLVED = 1e-4  # the share of a mode's energy that a first basis may miss
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Nodes from 0 to pi, the weights of a mean over the circle, and functions' values there."""
+
+    angles: Array
+    weights: Array
+    causal: Array  # (nodes, functions); the first is 1
+    future: Array  # the same for the strictly anticausal functions
+
+    def halved(self) -> "Grid":
+        """Every other node, which is just enough to tell all the functions apart."""
+        causal, future = self.causal[::2].copy(), self.future[::2].copy()
+        return Grid(self.angles[::2], 2 * self.weights[::2], causal, future)
+
+    def values(self, coefficients: Array, *, future: bool = False) -> Array:
+        """At each node, the sum of the causal or the `future` functions times real arrays."""
+        functions = self.future if future else self.causal
+        flat = functions @ coefficients.reshape(len(coefficients), -1)
+        return flat.reshape(len(flat), *coefficients.shape[1:])
+
+    def project(self, values: Array, *, future: bool = False) -> Array:
+        """The coefficients of the nearest such sum."""
+        functions = self.future if future else self.causal
+        flat = functions.T @ (self.weights[:, None] * values.reshape(len(values), -1).conj())
+        return flat.real.reshape(len(flat), *values.shape[1:])
+
+
+def make_grid(poles: Array) -> Grid:
+    """The functions of these pairs of poles, on twice the nodes that tell them apart."""
+    angles, density = _nodes(np.concatenate([poles, poles.conj()]))
+    weights = 1 / density
+    weights[[0, -1]] /= 2
+    z, conjugates = np.exp(1j * angles)[:, None], poles.conj()
+    below = (z - poles) * (z - conjugates)
+    passed = np.cumprod(z * z * below.conj() / below, axis=1)
+    scaled = np.sqrt((1 - np.abs(poles) ** 2) / 2) / below
+    scaled[:, 1:] *= passed[:, :-1]
+    causal = np.ones((len(z), 2 * len(poles) + 1), dtype=complex)
+    causal[:, 1::2] = scaled * (z + 1) * np.abs(1 - poles)
+    causal[:, 2::2] = scaled * (z - 1) * np.abs(1 + poles)
+    future = causal.conj()
+    future[:, 0] = z[:, 0] * passed[:, -1].conj()
+    return Grid(angles, weights / weights.sum(), causal, future)
+
+
+def cover(modes: Array) -> Array:
+    """Poles whose functions hold nearly all of each of these stable modes."""
+    modes = np.append(modes[modes.imag >= 0], 0j)
+    # Every mode is taken in the end, and those nearest the circle first.
+    return _pick(modes, 1 + 1e-3 * np.abs(modes), _RESOLVED, len(modes))
+
+
+def refine(poles: Array, grid: Grid, errors: Array, target: float) -> Array:
+    """The poles with more after them, placed to bring the sum of the nodes' `errors` to `target`.
+
+    The error of a missing pole has the shape of its Poisson kernel, which fills the arc that the
+    pole sits under. So each arc proposes that pole, as strongly as the error fills the arc.
+    """
+    count = len(errors) - 1
+
+    def mirrored(values: Array, sign: int = 1, turn: float = 0.0) -> Array:
+        return np.concatenate([sign * values[:0:-1], values, turn + sign * values[-2::-1]])
+
+    angles = mirrored(grid.angles, -1, 2 * np.pi)
+    widths = np.cumsum(mirrored(grid.weights))
+    heights = np.cumsum(mirrored(np.sqrt(grid.weights * errors)))
+    reaches = 2 ** np.arange(1, count.bit_length())
+    centres = [np.arange(count, 2 * count + 1, reach // 2) for reach in reaches]
+    reach, centre = np.repeat(reaches, list(map(len, centres))), np.concatenate(centres)
+    low, high = centre - reach, centre + reach
+    strengths = (heights[high] - heights[low]) ** 2 / (widths[high] - widths[low])
+    sizes = np.tan((np.pi - angles[high] + angles[low]) / 4)
+    proposed = np.clip(sizes, -0.9, 1 - 1e-10) * np.exp(0.5j * (angles[high] + angles[low]))
+    target = min(target / errors.sum(), 1e-2) * strengths.max()
+    return np.concatenate([poles, _pick(proposed, strengths, target, len(poles) + 4)])
+
+
+def _pick(candidates: Array, strengths: Array, target: float, limit: int) -> Array:
+    """Take the strongest candidate, weaken the others by what it covers, and so on."""
+    picked: list[complex] = []
+    while len(picked) < limit and strengths.max() > target:
+        picked.append(candidates[strengths.argmax()])
+        for pole in (picked[-1], picked[-1].conjugate()):
+            missed = (candidates - pole) / (1 - candidates * pole.conjugate())
+            strengths = strengths * np.abs(missed) ** 2
+    return np.array(picked, dtype=complex)
+
+
+def _nodes(poles: Array) -> tuple[Array, Array]:
+    """The angles where the phase of ``b`` is a multiple of pi / 2, and its slope there."""
+    sizes, places = np.abs(poles), np.angle(poles)
+    ratio = (1 - sizes) / (1 + sizes)
+
+    def phase(angles: Array) -> tuple[Array, Array]:
+        half = (angles[:, None] - places) / 2
+        sine, cosine = np.sin(half), ratio * np.cos(half)
+        slopes = ratio / (sine * sine + cosine * cosine)
+        return angles + 2 * np.arctan2(sine, cosine).sum(axis=1), 1 + slopes.sum(axis=1)
+
+    # Points at even steps of each pole's own phase bracket the nodes for Newton's method.
+    own = places[:, None] + 2 * np.arctan(ratio[:, None] * np.array([-8, -2, -0.5, 0.5, 2, 8]))
+    known = np.unique(np.append(own[(own > 0) & (own < np.pi)], [0, np.pi]))
+    phases, wanted = phase(known)[0], np.pi / 2 * np.arange(2 * len(poles) + 3)
+    above = np.searchsorted(phases, wanted).clip(1, len(known) - 1)
+    low, high, angles = known[above - 1], known[above], np.interp(wanted, phases, known)
+    for _ in range(60):
+        phases, slopes = phase(angles)
+        steps = (wanted - phases) / slopes
+        if (np.abs(steps) <= 1e-11 / slopes + 1e-15).all():
+            break
+        low, high = np.where(steps > 0, angles, low), np.where(steps < 0, angles, high)
+        angles = angles + steps
+        inside = (low - 1e-15 <= angles) & (angles <= high + 1e-15)
+        angles = np.where(inside, angles, (low + high) / 2)
+    angles[[0, -1]] = 0, np.pi
+    return angles, slopes

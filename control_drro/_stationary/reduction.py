@@ -1,0 +1,160 @@
+"""Controllers of few states, found by balanced truncation and screened on a grid."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._base.linalg import Array, triangle
+from .._problem.filters import Filter
+from .ball import Ball, Point
+from .basis import Grid
+from .figures import frequency_response
+from .figures.systems import transposed
+from .lift import MAX_STATES
+from .modes import spectral_radius
+from .normal_form import NormalForm, Sampled
+
+# With set points, the most that the loop's response to an error in u may change. A set point's
+# step and a saturated input are such errors, and the worst case alone says nothing of them.
+_TRACKING = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """A grid on which to estimate controllers' worst cases. It proves nothing."""
+
+    form: NormalForm
+    ball: Ball
+    grid: Grid
+    sampled: Sampled
+    spread: Array  # (nodes, innovations, any): a factor of their spectrum in the worst case
+
+    def point(self, Y: Array) -> Point:
+        """The worst case of these values of ``Y``."""
+        return Point(self.ball, self.sampled, self.grid.weights, Y, 0.0)
+
+    @cached_property
+    def signals(self) -> Array:
+        """`NormalForm.signals` at the nodes."""
+        return frequency_response(self.form.signals(), self.grid.angles)
+
+    def youla(self, response: Array) -> tuple[Array, Array]:
+        """``Y`` of a law with this `response`, and the loop's change from an exact observer's."""
+        nu = self.form.shape[0]
+        excess = self.form.regulator.c.T @ (self.signals[:, -nu:] - response @ self.signals)
+        ratio = excess[:, :, :nu]
+        return -np.linalg.solve(ratio, excess[:, :, nu:]), ratio - np.eye(nu)
+
+
+def compress(coefficients: Array, screen: Screen, slack: float) -> Filter:
+    """``Y`` with as few of its Hankel matrix's directions as cost at most `slack`."""
+    grid, (_, nu, ny) = screen.grid, coefficients.shape
+    z, functions, Y = np.exp(1j * grid.angles), grid.causal[:, 1:], grid.values(coefficients)
+    limit, size = screen.point(Y).value + slack, functions.shape[1]
+    hankel = np.empty((size, nu, size, ny))
+    for i, j in np.ndindex(nu, ny):
+        hankel[:, i, :, j] = (
+            (functions.T * (grid.weights * z * Y[:, i, j].conj())) @ functions
+        ).real
+    _, values, basis = np.linalg.svd(hankel.reshape(size * nu, size * ny), full_matrices=False)
+    rank = min(int((values > 1e-13 * np.linalg.norm(coefficients)).sum()), MAX_STATES)
+    basis = basis[:rank].reshape(rank, size, ny)
+    # The functions are the states of an orthogonal [A, b], so every projection of them is stable.
+    shift = grid.project(z[:, None] * functions)
+    A = np.tensordot(basis, shift[1:].T @ basis, ([1, 2], [1, 2]))
+    B, C = shift[0] @ basis, np.tensordot(coefficients[1:], basis, ([0, 2], [1, 2]))
+
+    def cut(order: int) -> Filter:
+        return Filter(A[:order, :order], B[:order], C[:, :order], coefficients[0])
+
+    def passes(order: int) -> bool:
+        return screen.point(frequency_response(cut(order), grid.angles)).value <= limit
+
+    return cut(bisect_left(range(rank), True, key=passes))
+
+
+def reductions(law: Filter, screen: Screen, slack: float) -> Iterator[tuple[Filter, float]]:
+    """Ever larger laws that seem to cost at most `slack` more, with ``gamma``; at last `law`.
+
+    An error in ``u`` enters the regret as it is, so the truncation weighs each state by how much
+    it moves in the worst loop. The law is stable, and that weighting keeps it so.
+    """
+    form, grid, nu = screen.form, screen.grid, screen.form.shape[0]
+    response = frequency_response(law, grid.angles)
+    Y, _ = screen.youla(response)
+    whole, tracks = screen.point(Y), bool(form.lift.problem.setpoints.outputs)
+    pushed, surprised = screen.signals[:, :, :nu], screen.signals[:, :, nu:]
+    noise = (pushed @ Y + surprised) @ screen.spread * np.sqrt(grid.weights)[:, None, None]
+    errors = pushed * np.sqrt(slack / len(Y) / nu) / (_TRACKING if tracks else 1.0)
+    inputs = np.concatenate([noise, errors], axis=2)
+    balanced = _balance(law, inputs, grid, form.regulator.c)
+    wanted, screened = _real(response @ inputs), {}
+
+    def passes(order: int) -> bool:
+        if order not in screened:
+            small, response = _refit(balanced, order, inputs, wanted, grid)
+            screened[order] = small, None
+            if _is_stable(small, form):
+                Y, change = screen.youla(response)
+                if not tracks or np.linalg.norm(change, axis=(1, 2)).max() <= _TRACKING:
+                    screened[order] = small, screen.point(Y)
+        point = screened[order][1]
+        return point is not None and point.value <= whole.value + slack
+
+    least, orders = 0, range(len(balanced.A) + 1)
+    for _ in range(3):
+        order = bisect_left(orders, True, lo=least, key=passes)
+        if order not in orders:
+            break
+        yield screened[order][0], screened[order][1].gamma
+        least, slack = order + 1, slack / 10
+    yield law, whole.gamma
+
+
+def _real(stack: Array) -> Array:
+    """The real and imaginary parts of all the matrices' columns, one a row."""
+    count, rows, columns = stack.shape
+    flat = stack.transpose(0, 2, 1).reshape(count * columns, rows)
+    return np.vstack([flat.real, flat.imag])
+
+
+def _states(A: Array, B: Array, grid: Grid) -> Array:
+    return frequency_response(Filter(A, B, np.eye(len(A)), np.zeros_like(B)), grid.angles)
+
+
+def _balance(law: Filter, inputs: Array, grid: Grid, c: Array) -> Filter:
+    """`law` with its states in falling order of their effect on ``c' u`` under these `inputs`."""
+    moved = triangle(_real(_states(law.A, law.B, grid) @ inputs)).T
+    seen = transposed(Filter(law.A, law.B, c.T @ law.C, law.D)).steady_state().T
+    left, values, right = np.linalg.svd(seen @ moved, full_matrices=False)
+    keep = values > 1e-14 * values.max(initial=0.0)
+    root = np.sqrt(values[keep])
+    into, back = (left[:, keep] / root).T @ seen, moved @ right[keep].T / root
+    return Filter(into @ law.A @ back, into @ law.B, law.C @ back, law.D)
+
+
+def _refit(
+    law: Filter, order: int, inputs: Array, wanted: Array, grid: Grid
+) -> tuple[Filter, Array]:
+    """The first states of `law`, with the output that is nearest `wanted`; and its response."""
+    A, B, measured = law.A[:order, :order], law.B[:order], law.D.shape[1] - len(law.D)
+    states = _states(A, B, grid)
+    known = _real(np.concatenate([states @ inputs, inputs[:, :measured]], axis=1))
+    gains, sizes = np.hstack([law.C[:, :order], law.D[:, :measured]]), np.linalg.norm(known, axis=0)
+    sizes[sizes == 0] = 1.0
+    gains += np.linalg.lstsq(known / sizes, wanted - known @ gains.T, 1e-6)[0].T / sizes
+    C, D = gains[:, :order], np.hstack([gains[:, order:], law.D[:, measured:]])
+    return Filter(A, B, C, D), C @ states + D
+
+
+def _is_stable(law: Filter, form: NormalForm) -> bool:
+    """Whether `law` is stable, and so is its loop."""
+    lift, nu, n = form.lift, form.shape[0], len(form.lift.A)
+    known = np.vstack([lift.C, np.eye(n)[lift.hidden :]])
+    loop = np.vstack([lift.B, law.B[:, -nu:]]) @ np.hstack([law.D[:, :-nu] @ known, law.C])
+    loop[:n, :n] += lift.A
+    loop[n:] += np.hstack([law.B[:, :-nu] @ known, law.A])
+    return max(spectral_radius(loop), spectral_radius(law.A)) < 1 - 1e-10
