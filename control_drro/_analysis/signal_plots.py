@@ -99,6 +99,11 @@ def trajectory_plot(
                 axes.step(first.time, target, "k:", where="post", linewidth=1)
             for bound in bounds.get(label, ()):
                 _draw_bound(axes, first.time, bound)
+            if label in bounds:  # the last step's band has no width, and a bound may be on it alone
+                for line, (low, _, high) in zip(plot.lines[row, 0], bands[row], strict=True):
+                    axes.vlines(
+                        line.get_xdata()[-1], low[-1], high[-1], line.get_color(), alpha=0.5
+                    )
             axes.set_ylabel(label)
         plot.axes[-1, 0].set_xlabel("Time")
         if any(named):
