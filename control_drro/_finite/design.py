@@ -13,6 +13,7 @@ from .._control.storage import Record
 from .._problem.problem import Problem
 from .._uncertainty.bounded import Support, make_support
 from .._uncertainty.nominal import Centre, make_centre
+from .._uncertainty.samples import for_plant
 from . import solvers
 from .lift import Lift, isotropic_deviation, make_lift
 from .normal_form import NormalForm
@@ -67,6 +68,7 @@ def design(
 ) -> PurifiedOutputController:
     """Check the ball's centre, and return the certified controller."""
     layout = problem.plant.layout
+    nominal = for_plant(nominal, layout)
     centre = make_centre(nominal, layout, problem.metric)
     if support is not None:
         support = make_support(support, nominal, problem.metric, str(layout))
