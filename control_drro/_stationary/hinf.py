@@ -20,7 +20,7 @@ from .._base.progress import Progress
 from .._problem.filters import Filter
 from .figures.systems import made_causal
 from .lift import Lift
-from .riccati import Predictor, Regulator, double, solve_predictor, solve_regulator
+from .riccati import Predictor, Regulator, double, solve_predictor
 
 _DEFEATED = (
     "round-off defeats the H-infinity equations of this plant. Try a better conditioned "
@@ -81,10 +81,7 @@ class _Standard:
 
     def __init__(self, lift: Lift) -> None:
         A, B, G, C, F, Cz, Dz = lift.A, lift.B, lift.G, lift.C, lift.F, lift.Cz, lift.Dz
-        plant = lift.problem.plant
-        states = [*plant.state_labels, *["an added state"] * (len(A) - plant.nx)]
-        controls = plant.control_labels
-        regulator = solve_regulator(A, B, np.hstack([Dz, Cz]), states, controls)
+        regulator, states = lift.regulator, lift.labels
         Dw, nu = np.zeros((len(Cz), G.shape[1])), B.shape[1]
         if lift.problem.criterion == "regret":
             z = _regret(regulator, B, G)

@@ -76,9 +76,9 @@ def quadrature(pieces):
 
 def highest(function, angles):
     """The peak of a function, by zooming in on its highest local maxima among the angles."""
+    values = np.pad(function(angles), 1)
     angles = np.concatenate([[-angles[0]], angles, [2 * np.pi - angles[-1]]])
-    values = function(angles)
-    tops = 1 + np.flatnonzero(values[1:-1] >= np.maximum(values[:-2], values[2:]) * (1 - 1e-12))
+    tops = 1 + np.flatnonzero(values[1:-1] >= np.maximum(values[:-2], values[2:]))
     tops = tops[np.argsort(-values[tops])[:6]]
     centres, widths = angles[tops], np.maximum(np.diff(angles)[tops], np.diff(angles)[tops - 1])
     for shrink in 5.0 ** np.arange(6):
