@@ -11,7 +11,6 @@ from .._problem.filters import Filter
 from .figures import Figures, series
 from .figures.systems import made_causal, steady_gain, triangular
 from .lift import Lift
-from .riccati import Regulator, solve_regulator
 from .steady import cost_origin
 
 _DRIFT = 1e-6  # an error whose steady gain is this small, against its own size, has none
@@ -36,16 +35,6 @@ class Scenario:
     mean: Array
     colour: Filter
     anchor: Array | None = None  # the mean that fixes the cost's origin, if it is another
-
-    @cached_property
-    def regulator(self) -> Regulator:
-        """The lift's regulator, which the clairvoyant uses too."""
-        lift, plant = self.lift, self.lift.problem.plant
-        held = lift.problem.setpoints.outputs[: len(lift.summed)]
-        states = [*plant.state_labels, *["a state of scale['w']"] * len(lift.noise.A)]
-        states += [f"the integral of {plant.output_labels[i]}" for i in held]
-        stage = np.hstack([lift.Dz, lift.Cz])
-        return solve_regulator(lift.A, lift.B, stage, states, plant.control_labels)
 
     def figures(self, policy: StationaryPolicy, criterion: str) -> Figures:
         """The figures of a policy on this plant's ``y - D u``; raises `UnboundedLoop` for none."""
@@ -72,7 +61,7 @@ class Scenario:
         They are the first term's matrix, the second's adjoint, and the matrix that takes a
         constant signal of the cost to that of the regret.
         """
-        lift, best = self.lift, self.regulator
+        lift, best = self.lift, self.lift.regulator
         push, price = lift.B @ best.c_inverse.T, (best.root @ lift.G).T @ best.root
         direct = lift.Dz @ best.c_inverse.T
         return (

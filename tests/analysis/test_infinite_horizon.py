@@ -242,3 +242,29 @@ def test_regret_plot_shows_the_gain_at_each_frequency(criterion):
         with pytest.raises(ValueError, match=message):
             draw()
     plt.close(plot.figure)
+
+
+@pytest.mark.parametrize("criterion", CRITERIA)
+@pytest.mark.parametrize("held", [{}, {"setpoints": [0], "integral_weight": 0.02}])
+def test_a_design_scores_its_certificate_and_runs_over_a_finite_horizon(held, criterion):
+    nominal = drro.ColoredNoise(COLOUR, 0.1, 0, mean=[1, -2])
+    options = {"scale": {"w": SHAPE}, "reference": {"x": [1, 0]}, **held}
+    ctrl = drro.drro_synthesize(
+        SYS, *COST, INF, 0.7, nominal, criterion=criterion, **OPTIONS, **options
+    )
+    performance = score(ctrl, nominal=nominal, **options)
+    worst = getattr(performance, f"worst_{criterion}")
+    assert worst == pytest.approx(ctrl.certificate.value, rel=1e-9)
+    if not held:
+        short, long = (score(ctrl, 0, nominal, T, **options).expected_cost for T in (100, 110))
+        assert (long - short) / 10 == pytest.approx(performance.expected_cost, rel=1e-7)
+    with pytest.raises(TypeError, match="bode_plot"):
+        drro.gain_plot(ctrl)
+
+
+def test_trajectory_plot_draws_a_set_point():
+    ctrl = drro.lqg_synthesize(SCALAR, 1, 1, INF, setpoints=[0])
+    plot = drro.trajectory_plot(drro.closed_loop_response(SCALAR, ctrl, setpoint=2, horizon=4))
+    assert [len(axes.lines) for axes in plot.axes.flat] == [2, 1]
+    assert list(plot.axes[0, 0].lines[1].get_ydata()) == [2] * 5
+    plt.close(plot.figure)
