@@ -16,17 +16,18 @@ _LARGE = 1_000_000  # numbers
 _DEEPEST = 64  # NumPy's limit on axes; a list that holds itself has no other
 
 
-def as_array(value: Any, name: str, *, gaps: bool = False) -> Array:
+def as_array(value: Any, name: str, *, gaps: bool = False, copies: float = 1) -> Array:
     """A float64 copy of real data, which must be finite and unmasked unless `gaps` may be NaN.
 
-    A large broadcast array stays one, and read-only, so that its use can still be refused.
+    It is refused if that many `copies` would not fit. A large broadcast array stays one, and
+    read-only, so that its use can still be refused before memory is taken.
     """
     if scipy.sparse.issparse(value):
         check_memory(2.0 * math.prod(value.shape), f"{name}, made dense,", "Use a smaller problem")
         value = value.toarray()
     size, masked = _survey(value)
     if size > _LARGE:
-        check_memory(size, f"{name}, with {size:,} numbers,", "Pass less, or work in batches")
+        check_memory(copies * size, f"{name}, with {size:,} numbers,", "Pass less, or use batches")
         if isinstance(value, np.ndarray) and not masked and 0 in value.strides:
             distinct = value[tuple(slice(None if stride else 1) for stride in value.strides)]
             if distinct.size < size:

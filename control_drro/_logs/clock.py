@@ -112,7 +112,11 @@ def common_step(steps: dict[str, Step | None]) -> Step | None:
                 f"{name} has a step of {step}, but {known[0][0]} has one of {known[0][1]}: "
                 "resample them to the plant's step"
             )
-    return known[0][1] if known else None
+    return (
+        sorted((step for _, step in known), key=lambda step: step.size)[len(known) // 2]
+        if known
+        else None
+    )
 
 
 def _in_steps(intervals: Array) -> tuple[Array, float]:

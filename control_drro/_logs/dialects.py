@@ -28,24 +28,22 @@ def check_dialect(frame: Any, name: str) -> None:
     ]
     heading = ",".join(map(str, labels))
     body = ",".join(str(cell) for row in rows for cell in row if isinstance(cell, str))
+    one_cell = all(len(row) == 1 for row in rows)
     for mark, words in _SEPARATORS.items():
-        if mark in body and (
-            mark in heading or body.count(mark) >= len(rows) >= frame.size / len(frame) == 1
-        ):
+        if mark in body and (mark in heading or (one_cell and body.count(mark) >= len(rows))):
             raise ValueError(
                 f"{name} was not split into columns: its heading is {heading!r:.80}, and the file "
                 f"has {words} between values. Pass sep={mark!r} to read_csv, and decimal=',' if "
                 "its numbers have decimal commas"
             )
-    alone = len(labels) == 1 and len(heading.split()) > 1 and rows and len(rows[-1]) == 1
-    if alone and sum(map(_is_number, str(rows[-1][0]).split())) > 1:
+    spaced = one_cell and rows and sum(map(_is_number, str(rows[-1][0]).split())) > 1
+    if spaced and len(heading.split()) > 1:
         raise ValueError(
             f"{name} was not split into columns: its heading is {heading!r:.80}, and the file "
             r"has spaces between values. Pass sep=r'\s+' to read_csv"
         )
-    if all(isinstance(label, str) and _is_datum(label) for label in labels) and not all(
-        label.strip().isdecimal() for label in labels
-    ):
+    values = all(isinstance(label, str) and _is_datum(label) for label in labels)
+    if values and any(map(_is_number, labels)) and not "".join(labels).isdecimal():
         raise ValueError(
             f"{name} has the labels {labels!r:.80}, which look like its first row of values: pass "
             "header=None to read_csv, with names= for the columns; or rename them"

@@ -156,6 +156,20 @@ class Signals(ct.NamedSignal):
             return _wrap(result, given, self._marks if function is np.copy else ())
         return result
 
+    def sort(self, axis: Any = -1, *args: Any, **kwargs: Any) -> None:
+        """Sort in place."""
+        np.asarray(self).sort(axis, *args, **kwargs)
+        self._note_shuffle(axis)
+
+    def partition(self, kth: Any, axis: Any = -1, *args: Any, **kwargs: Any) -> None:
+        """Partition in place."""
+        np.asarray(self).partition(kth, axis, *args, **kwargs)
+        self._note_shuffle(axis)
+
+    def _note_shuffle(self, axis: int) -> None:
+        if self._marks and self._marks[0].shape[axis] > 1:
+            self._overwritten[0] = True
+
     def __reduce_ex__(self, protocol: Any) -> Any:
         return Signals, (np.asarray(self), self._source, self._marks)
 

@@ -99,11 +99,7 @@ def read_table(table: Any, name: str, *, counted: bool = True, rows: int = 0) ->
     if not keep.all():
         signals, time, index = ([c[keep] for c in group] for group in (signals, time, index))
     count = int(keep.sum())
-    found = (
-        read_time([part.reset_index(drop=True) for part in time], name, indexed=indexed)
-        if time and count > 1
-        else None
-    )
+    found = read_time(time, name, indexed=indexed) if time and count > 1 else None
     if found is None or (found.unit == 0 and not counted):
         clock, places = Clock(np.arange(count)), index[-1]
     else:

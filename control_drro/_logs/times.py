@@ -46,32 +46,23 @@ def find_time(index: list[Any], columns: list[Any]) -> tuple[list[Any], list[Any
 
     The first list has one Series, or a date and a time of day, or is empty.
     """
-    every, levels = index + columns, {id(level) for level in index}
-    stamps = [each for each in every if _holds_stamps(each)]
-    counts = [each for each in every if _holds_count(each, id(each) in levels)]
-    dates = [each for each in stamps if _mostly(each, has_date) and not _has_hours(each)]
-    hours = [each for each in stamps if _mostly(each, has_time) and not _mostly(each, has_date)]
-
-    def rank(each: Any) -> tuple[bool, ...]:
-        level, stamped = id(each) in levels, any(each is other for other in stamps)
-        words = _words(each.name)
-        counter = not stamped and (each.name is None or bool(_COUNTER.fullmatch(words)))
-        return counter, not _moves(each), not level, not stamped, not _TIME.fullmatch(words)
-
-    # Repeats are a fault in the time, but a column that only says which day it is has them too.
-    fit = [
-        each
-        for each in stamps + counts
-        if _moves(each)
-        or (
-            _varies(each)
-            and ((len(index) == 1 and each is index[0]) or _TIME.fullmatch(_words(each.name)))
-        )
-    ]
-    best = sorted(fit, key=rank)[:1]
-    if best and dates and hours and best[0] is hours[0] and best[0].dtype.kind == "O":
-        best = [dates[0], hours[0]]
-    return best, stamps + counts
+    kinds, ranked = [], []
+    for place, each in enumerate(index + columns):
+        level, words = place < len(index), _words(each.name)
+        whole_index, named = level and len(index) == 1, bool(_TIME.fullmatch(words))
+        kind = _stamp_kind(each) or ("number" if _holds_count(each, level, whole_index) else "")
+        if not kind:
+            continue
+        kinds.append((each, kind))
+        # Repeats are a fault in the time, but a column that says which day it is has them too.
+        moves = _moves(each)
+        if moves or ((whole_index or named) and each.nunique() > 1):
+            counts = kind == "number" and (each.name is None or bool(_COUNTER.fullmatch(words)))
+            ranked.append((counts, not moves, not level, not named, len(kinds) - 1))
+    best = [kinds[min(ranked)[-1]]] if ranked else []
+    if best and best[0][1] == "hour":
+        best = [each for each in kinds if each[1] == "date"][:1] + best
+    return [each for each, _ in best], [each for each, _ in kinds]
 
 
 def read_time(parts: list[Any], name: str, *, indexed: bool) -> Times | None:
@@ -85,12 +76,12 @@ def read_time(parts: list[Any], name: str, *, indexed: bool) -> Times | None:
                 "drop the row. For a row of units or totals, read_csv has skiprows= and skipfooter="
             )
     if len(parts) == 2:
-        cells = parts[0].astype(str) + " " + cells.astype(str)
+        cells = parts[0].astype(str).to_numpy(object) + " " + cells.astype(str)
     elif hasattr(cells.array, "to_timestamp"):
         cells = cells.dt.to_timestamp()
     if cells.dtype.kind in "mM":
         return _from_parsed(cells, what)
-    if _holds_stamps(cells):
+    if _stamp_kind(cells):
         return _from_text(cells, what)
     numbers = read_numbers(cells, cells.name, name)
     if isinstance(numbers, Exception):
@@ -139,59 +130,53 @@ def _words(label: Any) -> str:
 
 def _unit(label: Any, numbers: Array) -> float | None:
     found = _TIME.fullmatch(_words(label)) or _PERHAPS_TIME.fullmatch(_words(label))
-    if not found:
+    if not found:  # whole numbers with no name of a time only count the rows
         return None if (numbers % 1).any() else 0.0
     unit = "".join(found.groups(""))
     return next((size for names, size in _UNITS.items() if re.fullmatch(names, unit)), None)
 
 
-def _sample(column: Any) -> Any:
-    return column.array[:: len(column) // 8 + 1]
+def _stamp_kind(column: Any) -> str:
+    """Whether most cells are each a "date", an "hour" of the day, a whole "stamp", or none."""
+    kind, array = column.dtype.kind, column.array
+    if kind == "M":
+        head = column.to_numpy("M8[s]")[:100]
+        return "stamp" if (head > head.astype("M8[D]")).any() else "date"
+    if kind == "m" or hasattr(array, "to_timestamp"):
+        return "stamp"
+    if kind not in "OU":
+        return ""
+    sample = [cell for cell in map(str, array[:: len(array) // 8 + 1]) if cell not in ("nan", "")]
+    dated, timed = (sum(map(test, sample)) for test in (has_date, has_time))
+    if 2 * dated > len(sample):
+        return "stamp" if timed else "date"
+    return "hour" if 2 * timed > len(sample) else ""
 
 
-def _mostly(column: Any, test: Any) -> bool:
-    sample = _sample(column)
-    return 2 * sum(map(test, sample)) > len(sample)
-
-
-def _has_hours(column: Any) -> bool:
-    return any(has_time(cell) and " 00:00:00" not in str(cell) for cell in _sample(column))
-
-
-def _holds_stamps(column: Any) -> bool:
-    if column.dtype.kind in "mM" or hasattr(column.array, "to_timestamp"):
-        return True
-    return column.dtype.kind in "OU" and _mostly(
-        column, lambda cell: has_date(cell) or has_time(cell)
-    )
-
-
-def _holds_count(column: Any, indexed: bool) -> bool:
+def _holds_count(column: Any, level: bool, whole_index: bool) -> bool:
     """Whether a column is a time or a row's number, in plain numbers."""
     words, numeric = _words(column.name), column.dtype.kind in "iuf"
     if _TIME.fullmatch(words):
-        return numeric or not (
-            _holds_stamps(column) or isinstance(read_numbers(column, "", ""), TypeError)
-        )
-    if indexed or not numeric:
+        return not isinstance(read_numbers(column, "", ""), TypeError)
+    if whole_index or not numeric:
         return numeric
-    hinted = _PERHAPS_TIME.fullmatch(words) or _COUNTER.fullmatch(words)
-    if not hinted or (str(column.name).strip().startswith("T") and words[:2].strip() == "t"):
+    temperature = re.match(r"\s*T(?![A-Za-z])", str(column.name))
+    counter = _COUNTER.fullmatch(words)
+    if temperature or not (level or counter or _PERHAPS_TIME.fullmatch(words)):
         return False
-    intervals = np.diff(column.to_numpy(dtype=float, na_value=np.nan))
-    if not len(intervals):
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    intervals = np.diff(values[: np.count_nonzero(np.isfinite(values))])
+    if not (len(intervals) and np.isfinite(intervals).all()):
+        return False
+    if counter and not words.startswith(("index", "unnamed")) and (intervals % 1).any():
         return False
     usual = np.median(intervals)
-    return bool(
-        (intervals * usual >= 0).all() and np.mean(abs(intervals - usual) < abs(usual) / 2) > 0.7
-    )
+    even = np.abs(intervals - usual) < abs(usual) / 2
+    return bool((intervals * usual >= 0).all() and even.mean() > 0.7)
 
 
 def _moves(column: Any) -> bool:
     """Whether most rows differ from the one before."""
-    head = column.iloc[:100].dropna().to_numpy()
+    head = column.array[:100]
+    head = head[~head.isna()]
     return 2 * np.sum(head[1:] != head[:-1]) > len(head) - 1 > 0
-
-
-def _varies(column: Any) -> bool:
-    return column.nunique() > 1

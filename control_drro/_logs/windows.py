@@ -125,12 +125,11 @@ def _from_table(record: Any, drop: bool) -> tuple[Array, Columns, Clock]:
 
 
 def _from_array(record: Any, drop: bool) -> tuple[Array, Columns, Clock]:
-    values = as_array(record, "record", gaps=True)
+    values = as_array(record, "record", gaps=True, copies=4)
     if values.ndim not in (1, 2):
         raise ValueError(
             f"record must have the shape (signal, time) or (time,), got shape {values.shape}"
         )
-    check_memory(4.0 * values.size, f"a record of {values.shape[-1]:,} steps", "Cut it in parts")
     values = np.atleast_2d(values)
     if not (drop or (finite := np.isfinite(values)).all()):
         step, signal = np.argwhere(~finite.T)[0]

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from .._base.checks import as_array
 from .._base.linalg import Array, frozen
 from .._logs.columns import Columns
+from .._logs.keys import read_weights
 from .._logs.labelled import Signals
-from .._logs.runs import AXES, LAYOUT_ADVICE, describe, read_runs, read_weights, stack_steps
+from .._logs.runs import AXES, LAYOUT_ADVICE, describe, read_runs, stack_steps
 from .._problem.layout import Layout
 from .factor import Factor
 from .naming import plant_order

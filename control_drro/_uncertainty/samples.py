@@ -10,18 +10,8 @@ from numpy.typing import ArrayLike
 from .._base.checks import as_array, as_count
 from .._base.linalg import Array, frozen
 from .._logs.columns import Columns
-from .._logs.keys import pair
-from .._logs.runs import (
-    AXES,
-    LAYOUT_ADVICE,
-    check_runs,
-    describe,
-    read_rows,
-    read_runs,
-    read_starts,
-    read_weights,
-    stack_steps,
-)
+from .._logs.keys import pair, read_rows, read_starts, read_weights
+from .._logs.runs import AXES, COPIES, LAYOUT_ADVICE, describe, read_runs, stack_steps
 from .._logs.tables import is_table
 from .._problem.layout import Layout
 from .._problem.plant import Channels, make_plant
@@ -65,13 +55,12 @@ class Samples(Nominal):
             for fault in rows.columns.left_out.values():
                 raise fault
             xi, keys = rows.values.T, rows.keys
-        self._xi = frozen(as_array(xi, "xi"))
+        self._xi = frozen(as_array(xi, "xi", copies=COPIES))
         if self._xi.ndim != 2 or not self._xi.size:
             raise ValueError(
                 "xi must have one stacked sample a row, with shape (samples, entries) and at "
                 f"least one of each, got shape {self._xi.shape}"
             )
-        check_runs(self._xi.size, len(self._xi))
         self._weights = frozen(_probabilities(read_weights(weights, keys), len(self._xi)))
         self._layout: Layout | None = None  # known only for samples that came as runs
 

@@ -117,3 +117,29 @@ def test_bad_input(change, error, message):
 def test_too_much_work_is_refused():
     with pytest.raises(ValueError, match="too large"):
         Samples(np.arange(1e5)[:, None]).reduce(50_000)
+
+
+@pytest.mark.parametrize("m", [1, 4])
+def test_a_shaped_distance_is_that_of_the_filters_input(m):
+    sys, steps = ct.ss(0.9, 1, 1, 0, dt=1), 4
+    rng = np.random.default_rng(0)
+    samples = Samples(rng.standard_normal((30, 1 + 2 * steps)).cumsum(axis=1))
+    scale = {"x0": 3, "w": ct.tf([2, 0], [1, -0.8], 1), "v": 0.5}
+    few, distance = samples.reduce(m, scale=scale, sys=sys)
+
+    def by_hand(each):  # w[t] = 0.8 w[t-1] + 2 e[t], from rest
+        x0, w, v = np.split(each.xi, [1, 1 + steps], axis=1)
+        before = np.pad(w[:, :-1], ((0, 0), (1, 0)))
+        return Samples(np.hstack([x0 / 3, (w - 0.8 * before) / 2, v / 0.5]), each.weights)
+
+    assert distance == pytest.approx(wasserstein(by_hand(samples), by_hand(few)), rel=1e-7)
+    assert few.mean == pytest.approx(samples.mean)
+
+
+def test_the_shape_decides_the_clusters():
+    level, wiggle = np.array([0, 3, 3, 3, 0, 0, 0]), np.array([0, 0, 2, -2, 0, 0, 0])
+    samples = Samples([0 * level, level, wiggle, level + wiggle])
+    drift = {"w": ct.tf([1, 0], [1, -0.99], 1)}
+    flat, shaped = (samples.reduce(2, scale=s, sys=ct.ss(0.9, 1, 1, 0, 1))[1] for s in ({}, drift))
+    assert flat == pytest.approx(np.hypot(2, 2) / 2)  # the wiggle is given up
+    assert shaped == pytest.approx(np.linalg.norm([3, 0.03, 0.03]) / 2)  # the level is
