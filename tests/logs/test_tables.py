@@ -43,7 +43,7 @@ SAME = {
     "an empty row between": read(CSV.replace("\n2026-01-14 00", "\n,,\n2026-01-14 00")),
     "an empty Unnamed column": read(LOG.add_prefix("x").to_csv().replace("\n", ",\n")),
     "runs end to end": pd.concat(
-        [LOG[:36].reset_index(drop=True), LOG[36:].reset_index(drop=True)], keys="ab"
+        [LOG[:36].reset_index(drop=True), LOG[36:].reset_index(drop=True)], keys=[1, 2]
     ),
 }
 
