@@ -45,7 +45,9 @@ def solve(form: NormalForm, ball: Ball, settings: Settings) -> Iterator[Solution
         screen = _screen(form, replace(ball, colour=unit, radius=0.0), law)
         constant = squared_norm(ball.constant)
         lower = constant + white * (ball.radius == 0 and energy(ball.colour) > 0)
-        yield Solution(law, screen, 0.9 * tol * white + _ROUND_OFF * cost / 10, lower, "riccati", 0)
+        # The regret is second order in the law's error, so this keeps the law itself within tol.
+        slack = 0.9 * tol**2 * regret + _ROUND_OFF * cost / 10
+        yield Solution(law, screen, slack, lower, "riccati", 0)
     elif energy(ball.colour) == 0:
         law, peak, steps = hinf.solve(form.lift, tol, settings.progress)
         lower = ball.without_noise(peak)

@@ -16,6 +16,7 @@ from ..normal_form import adjoint
 _DIRECT = 400  # unknowns up to which the Hessian is formed at once
 _FORMED = 4000  # and up to which it is formed when conjugate gradients are slow
 _MAX_PRODUCTS = 1500
+_ACCURACY = 0.03  # of a step by conjugate gradients
 
 
 class Gradient:
@@ -74,13 +75,13 @@ class NewtonSystem:
         self.slope = slope * np.sqrt(2 / point.curvature)
         self.drift = drift - point.pressure / point.curvature * slope
 
-    def step(self, mu: float, accuracy: float, formed: bool) -> tuple[Array, float, bool]:
+    def step(self, mu: float, formed: bool) -> tuple[Array, float, bool]:
         """The step towards the centre for `mu`, its decrement, and whether to form the Hessian."""
         gradient = self.gradient + (mu - self.mu) * self.drift
         size, step = gradient.size, None
         if size > _DIRECT and not (formed and size <= _FORMED):
             patience = size // 12 if size <= _FORMED else _MAX_PRODUCTS
-            step, formed = self._iterate(gradient, accuracy, patience)
+            step, formed = self._iterate(gradient, patience)
         if step is None or (formed and size <= _FORMED):
             step = self._factor(gradient)
         return step, -2 * float(np.vdot(gradient, step)), formed
@@ -111,7 +112,7 @@ class NewtonSystem:
                 return step.reshape(gradient.shape)
         raise np.linalg.LinAlgError("the Hessian is not positive")
 
-    def _iterate(self, gradient: Array, accuracy: float, limit: int) -> tuple[Array, bool]:
+    def _iterate(self, gradient: Array, limit: int) -> tuple[Array, bool]:
         """The step by conjugate gradients, and whether they ran out of products."""
         g, grid = self.g, self.grid
         left, right = np.linalg.inv(self.Ao), g.whitener @ adjoint(g.whitener)
@@ -120,7 +121,7 @@ class NewtonSystem:
         for _ in range(limit):
             eased = grid.project(left @ grid.values(residual) @ right)
             size, previous = float(np.vdot(residual, eased)), size
-            goal = goal or accuracy**2 * size
+            goal = goal or _ACCURACY**2 * size
             if size <= goal:
                 return step, False
             direction = eased + size / previous * direction

@@ -19,6 +19,12 @@ class Check:
     lower: float
     upper: float  # an estimate
     errors: Array  # at each node, the part of the gap that only a larger basis can close
+    off_centre: float  # the part that more Newton steps would close
+
+    @property
+    def gap(self) -> float:
+        """The estimated relative gap."""
+        return 1 - self.lower / self.upper
 
 
 def check(g: Gradient, coefficients: Array, coarse: Grid, fine: Grid, sampled: Sampled) -> Check:
@@ -34,13 +40,14 @@ def check(g: Gradient, coefficients: Array, coarse: Grid, fine: Grid, sampled: S
     quadrature = abs(point.value - g.point.value)
     lower = point.value - point.mu * point.columns - quadrature - 2 * finer.savings(residual).sum()
 
-    unfitted = 2 * finer.savings(residual - fine.values(coarse.project(g.G)))
+    causal = fine.values(coarse.project(g.G))
+    unfitted, off_centre = 2 * finer.savings(residual - causal), 2 * finer.savings(causal).sum()
     density = (point.energies * point.inverse).sum(axis=1)
     density += point.mu / point.gamma * (point.density[:, 0] * point.s * point.inverse).sum(axis=1)
     rough = fine.weights * np.abs(density - _interpolate(density[::2], coarse, fine)) ** 2
     rough *= quadrature / (rough.sum() or 1.0)
     missed = point.ball.radius**2 * _overshoot(fine.angles, point.s[:, -1], point.gamma)
-    return Check(finer, float(lower), point.value + missed.max(), unfitted + rough + missed)
+    return Check(finer, float(lower), point.value + missed.max(), unfitted + rough + missed, off_centre)
 
 
 def _interpolate(values: Array, coarse: Grid, fine: Grid) -> Array:

@@ -1,7 +1,7 @@
 """The iteration: centre, check between the nodes, then lower the barrier or add poles."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,13 +11,15 @@ from ..._base.linalg import Array
 from ..._base.progress import Progress
 from ..ball import Ball, Point
 from ..basis import Grid, cover, make_grid, refine
-from ..normal_form import NormalForm, Sampled
+from ..figures.systems import energy
+from ..normal_form import NormalForm
 from .barrier import Gradient, NewtonSystem
 from .check import Check, check
 
 MAX_POLES = 600  # pairs
 _CENTRED = 0.3  # the Newton decrement, in units of the barrier's weight, at which that may fall
-_SETTLED = 0.01  # and at which a poor fit between the nodes is the basis's fault
+_MAX_STEPS = 500
+_FINEST = 1e-16
 _PATIENCE = 40  # steps in which the gap must halve
 
 
@@ -29,21 +31,6 @@ class Iterate:
     grid: Grid
     check: Check
     steps: int
-
-
-@dataclass(frozen=True, eq=False)
-class _Level:
-    """A basis, with the normal form on its two grids."""
-
-    ball: Ball
-    poles: Array
-    fine: Grid
-    coarse: Grid
-    sampled: Sampled  # on the fine grid
-
-    def point(self, coefficients: Array, mu: float) -> Point:
-        values = self.coarse.values(coefficients)
-        return Point(self.ball, self.sampled.halved(), self.coarse.weights, values, mu)
 
 
 def first_poles(form: NormalForm, ball: Ball, *more: Array) -> Array:
@@ -59,73 +46,108 @@ def first_poles(form: NormalForm, ball: Ball, *more: Array) -> Array:
 
 def iterates(form: NormalForm, ball: Ball, goal: float, progress: Progress) -> Iterator[Iterate]:
     """Yield an iterate whose estimated gap meets `goal`, then better ones, and at last the best."""
-    level = _level(form, ball, first_poles(form, ball))
-    Y = np.zeros((level.fine.causal.shape[1], *form.shape))
-    Y[0] = form.white[0]
-    point = level.point(Y, 0.0)
-    point.weigh(0.5 * point.gamma * ball.radius**2 / point.columns)
-    best, best_gap, mark, marked = None, np.inf, np.inf, 0
-    decrement, formed, trouble = np.inf, False, "Newton's method stopped making progress"
-    for steps in range(1000):
-        gradient, mu, tired = Gradient(point), point.mu, steps - marked >= _PATIENCE
-        if decrement <= _CENTRED * mu or tired:
-            found = check(gradient, Y, level.coarse, level.fine, level.sampled)
-            gap, barrier, unresolved = (
-                1 - found.lower / found.upper,
-                mu * point.columns,
-                found.errors.sum(),
-            )
-            progress.advance(gap)
-            if gap < best_gap:
-                best, best_gap = Iterate(Y, level.fine, found, steps), gap
-            if gap < mark / 2:
-                mark, marked = gap, steps
-            elif tired:
-                break
-            if gap <= goal and best is not None:
+    path = _Path(form, ball)
+    best, least, mark, deadline = None, np.inf, np.inf, _PATIENCE
+    trouble = "Newton's method stopped making progress"
+    for steps in range(_MAX_STEPS):
+        point, grid = path.point, path.coarse
+        mu, radius, gradient = point.mu, point.ball.radius, Gradient(point)
+        progress.advance(least if least < np.inf else None)
+        if path.decrement <= _CENTRED * mu or steps >= deadline:
+            found = check(gradient, path.Y, grid, path.fine, path.sampled)
+            if radius == ball.radius and found.gap < least:
+                best, least = Iterate(path.Y, path.fine, found, steps), found.gap
+            if found.gap < mark / 2:
+                mark, deadline = found.gap, steps + _PATIENCE
+            if best is not None and least <= goal:
                 yield best
-                best, goal = None, max(gap, 1e-13) / 10
-            floor = goal / 3 * point.value
-            if unresolved <= max(barrier, floor):
-                mu = min(mu, max(_fall(gradient) * mu, floor / point.columns))
-            elif decrement <= _SETTLED * mu:
-                poles = refine(
-                    level.poles, level.fine, found.errors, max(floor / 10, 1e-4 * barrier)
-                )
-                if len(poles) > MAX_POLES or 8 * _floats(form, ball, len(poles)) > MAX_BYTES:
-                    trouble = "the best controller has finer detail than the largest basis"
-                    break
-                Y = np.pad(Y, ((0, 2 * (len(poles) - len(level.poles))), (0, 0), (0, 0)))
-                level = _level(form, ball, poles)
-                point = level.point(Y, mu)
-                gradient = Gradient(point)
-        step, decrement, formed = NewtonSystem(gradient, level.coarse).step(mu, 0.03, formed)
-        # A step that follows the path to a new weight need only not go uphill.
-        expected = decrement if mu == point.mu else 0.0
-        if mu != point.mu:
-            point.weigh(mu)
-            decrement = np.inf
-        for length in 0.5 ** np.arange(25):
-            trial = level.point(Y + length * step, mu)
-            if trial.objective <= point.objective - 0.05 * length * expected + 1e-14 * point.value:
-                Y, point = Y + length * step, trial
+                best, goal = None, least / 10
+            if steps >= deadline or goal < _FINEST:
                 break
+            floor = goal / 3 * point.value
+            allowed, unresolved = max(mu * point.columns, floor), found.errors.sum()
+            if unresolved > allowed:
+                if found.off_centre <= unresolved / 30:
+                    if not path.grow(found.errors, max(floor / 10, 1e-4 * allowed)):
+                        trouble = "the best controller has finer detail than the largest basis"
+                        break
+                    gradient = Gradient(path.point)
+            elif found.off_centre <= 10 * allowed and radius > ball.radius:
+                path.shrink(max(ball.radius, _fall(gradient) * radius))
+                gradient, mu, mark = Gradient(path.point), path.point.mu, np.inf
+            elif found.off_centre <= 10 * allowed:
+                mu = min(mu, max(_fall(gradient) * mu, floor / point.columns))
+        path.step(gradient, mu)
     if best is not None:
         yield best
     raise SolverFailure(trouble)
+
+
+class _Path:
+    """The current basis, with the normal form on its two grids, and the current point."""
+
+    def __init__(self, form: NormalForm, ball: Ball) -> None:
+        self.form, self.ball, self.decrement, self.formed = form, ball, np.inf, False
+        self._use(first_poles(form, ball))
+        self.Y = np.zeros((self.fine.causal.shape[1], *form.shape))
+        self.Y[0] = form.white[0]
+        self._start()
+        # A singular nominal leaves parts of Y almost free, and only a larger ball holds them.
+        larger = 0.1 * np.sqrt(energy(ball.colour))
+        if larger > 10 * ball.radius and _fall(Gradient(self.point)) > 0.01:
+            self.ball = replace(ball, radius=larger)
+            self._start()
+
+    def step(self, gradient: Gradient, mu: float) -> None:
+        """Take Newton's step towards the centre for `mu`, halved until it lowers the objective."""
+        point, system = self.point, NewtonSystem(gradient, self.coarse)
+        step, self.decrement, self.formed = system.step(mu, self.formed)
+        fall = 0.05 * self.decrement
+        if mu != point.mu:  # a step that follows the path need only not go uphill
+            point.weigh(mu)
+            self.decrement, fall = np.inf, 0.0
+        for length in 0.5 ** np.arange(25):
+            trial = self._at(self.Y + length * step, mu)
+            if trial.objective <= point.objective - length * fall + 1e-14 * point.value:
+                self.Y, self.point = self.Y + length * step, trial
+                return
+
+    def grow(self, errors: Array, target: float) -> bool:
+        """Add poles where the `errors` are, unless the basis would then be too large."""
+        poles = refine(self.poles, self.fine, errors, target)
+        if len(poles) > MAX_POLES or 8 * _floats(self.form, self.ball, len(poles)) > MAX_BYTES:
+            return False
+        self.Y = np.pad(self.Y, ((0, 2 * (len(poles) - len(self.poles))), (0, 0), (0, 0)))
+        self._use(poles)
+        self.point = self._at(self.Y, self.point.mu)
+        return True
+
+    def shrink(self, radius: float) -> None:
+        """Go on in a smaller ball."""
+        self.ball = replace(self.ball, radius=radius)
+        self._start()
+
+    def _start(self) -> None:
+        """Let the barrier take up half of the squared radius."""
+        self.point = self._at(self.Y, 0.0)
+        self.point.weigh(0.5 * self.point.gamma * self.ball.radius**2 / self.point.columns)
+
+    def _use(self, poles: Array) -> None:
+        self.poles, self.fine = poles, make_grid(poles)
+        self.coarse = self.fine.halved()
+        self.sampled = self.form.sample(self.fine.angles, self.ball.colour)
+
+    def _at(self, Y: Array, mu: float) -> Point:
+        grid = self.coarse
+        return Point(self.ball, self.sampled.halved(), grid.weights, grid.values(Y), mu)
 
 
 def _fall(gradient: Gradient) -> float:
     """The factor on the barrier's weight: smaller where the nominal does the smoothing."""
     point = gradient.point
     noise = (gradient.J @ gradient.whitener * gradient.whitener.conj()).real.sum(axis=1)
-    share = min(point.mu / point.gamma * float((point.density[:, 0] * noise).max(initial=0.0)), 1.0)
-    return 0.1 * share
-
-
-def _level(form: NormalForm, ball: Ball, poles: Array) -> _Level:
-    fine = make_grid(poles)
-    return _Level(ball, poles, fine, fine.halved(), form.sample(fine.angles, ball.colour))
+    share = point.mu / point.gamma * (point.density[:, 0] * noise).max(initial=0.0)
+    return 0.1 * min(float(share), 1.0)
 
 
 def _floats(form: NormalForm, ball: Ball, pairs: int) -> float:
