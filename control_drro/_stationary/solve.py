@@ -56,7 +56,7 @@ def solve(form: NormalForm, ball: Ball, settings: Settings) -> Iterator[Solution
     else:
         for found in iterates(form, ball, tol / 4, settings.progress):
             check, gradient = found.check, found.check.gradient
-            screen = Screen(form, ball, found.grid, gradient.point.sampled, gradient.root)
+            screen = Screen(form, ball, found.grid, gradient.point.sampled, gradient.sensitivity())
             gap = check.upper - check.lower
             slack = max(0.9 * (tol * check.upper - gap), gap / 10)
             law = form.law(compress(found.coefficients, screen, min(slack, gap) / 10))

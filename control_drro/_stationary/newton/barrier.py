@@ -52,6 +52,18 @@ class Gradient:
         """``L*^-1``."""
         return adjoint(np.linalg.inv(self.root))
 
+    def sensitivity(self) -> Array:
+        """``S`` such that an error ``X`` in ``Y`` raises the worst case by about ``<|X S|^2>``.
+
+        It comes from the Hessian's first two terms, with their left factors replaced by scalars.
+        """
+        point = self.point
+        first = (np.abs(self.U) ** 2 * point.inverse[:, None]).sum(axis=(1, 2), keepdims=True)
+        second = (np.abs(self.ZL) ** 2).sum(axis=(1, 2), keepdims=True)
+        roots = np.sqrt(first) * self.root, np.sqrt(second) * np.linalg.cholesky(self.J)
+        stacked = adjoint(np.concatenate(roots, axis=2)) * np.sqrt(point.gamma / point.shape[0])
+        return adjoint(np.linalg.qr(stacked, mode="r"))
+
     def savings(self, residual: Array) -> Array:
         """Each node's share of ``<tr residual Sy^-1 residual*>``."""
         return self.point.weights * np.square((residual @ self.whitener).view(float)).sum((1, 2))

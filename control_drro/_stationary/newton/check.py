@@ -47,7 +47,9 @@ def check(g: Gradient, coefficients: Array, coarse: Grid, fine: Grid, sampled: S
     rough = fine.weights * np.abs(density - _interpolate(density[::2], coarse, fine)) ** 2
     rough *= quadrature / (rough.sum() or 1.0)
     missed = point.ball.radius**2 * _overshoot(fine.angles, point.s[:, -1], point.gamma)
-    return Check(finer, float(lower), point.value + missed.max(), unfitted + rough + missed, off_centre)
+    return Check(
+        finer, float(lower), point.value + missed.max(), unfitted + rough + missed, off_centre
+    )
 
 
 def _interpolate(values: Array, coarse: Grid, fine: Grid) -> Array:
