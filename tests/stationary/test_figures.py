@@ -99,6 +99,15 @@ def test_a_narrow_peak_is_found_in_any_units():
     assert not is_above(seen * (1 - 1e-8), skewed)
 
 
+@pytest.mark.parametrize("gain", [1e-60, 1e60])
+def test_neither_the_gain_nor_a_state_that_is_never_seen_costs_accuracy(gain):
+    M = series(random_filter(9, 2, 1, 1), random_filter(10, 3, 1, 1))
+    A, B = block_diag(M.A, 0.5), np.vstack([M.B, [[1e30]]])
+    scaled = Filter(A, gain * B, np.pad(M.C, [(0, 0), (0, 1)]), gain * M.D)
+    found = frequency_response(balanced(scaled), ANGLES)
+    np.testing.assert_allclose(found / gain, on_grid(M), atol=1e-12)
+
+
 def test_a_colour_in_companion_form_keeps_its_accuracy():
     den, white = np.poly([0.99] * 4), Filter.static(np.ones(1))
     A = np.vstack([-den[1:], np.eye(3, 4)])

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack, schur
+from scipy.sparse.csgraph import connected_components
 
 from ..._base.linalg import EPS, Array, squared_norm
 from ..._problem.filters import Filter
@@ -104,15 +105,22 @@ def _input_normal(f: Filter) -> tuple[Filter, Array]:
 
 def triangular(f: Filter) -> Filter:
     """The same in even units and in Schur's form, whose powers lose no accuracy."""
-    order = len(f.A)
-    if not order:
+    if not len(f.A):
         return f
-    links = np.zeros((order + 1, order + 1))
-    links[:order, :order] = f.A - np.diag(f.A.diagonal())
-    links[:order, -1], links[-1, :order] = np.linalg.norm(f.B, axis=1), np.linalg.norm(f.C, axis=0)
-    units = lapack.dgebal(links, scale=1, permute=0)[3][:order]
-    A, basis = schur(f.A * units / units[:, None])
-    return Filter(A, (basis.T / units) @ f.B, (f.C * units) @ basis, f.D)
+    # A graph of the states, with one more node for the input and the output, at a gain of about 1.
+    one = np.eye(len(f.A))
+    gain = max(np.abs(f.C @ np.linalg.solve(z * one - f.A, f.B)).max(initial=0.0) for z in (1, 2))
+    links = np.pad(np.abs(f.A) * (1 - one), (0, 1))
+    links[:-1, -1] = np.abs(f.B).max(axis=1, initial=0.0) / (gain or 1.0)
+    links[-1, :-1] = np.abs(f.C).max(axis=0, initial=0.0)
+    # A state on no path from the input to the output has no units that balance it, and goes.
+    parts = connected_components(links > 0, connection="strong")[1]
+    nodes = np.flatnonzero(parts == parts[-1])
+    if not len(kept := nodes[:-1]):
+        return Filter.static(f.D)
+    units = lapack.dgebal(links[np.ix_(nodes, nodes)], scale=1, permute=0)[3][:-1]
+    A, basis = schur(f.A[np.ix_(kept, kept)] * units / units[:, None])
+    return Filter(A, (basis.T / units) @ f.B[kept], (f.C[:, kept] * units) @ basis, f.D)
 
 
 def _principal(factor: Array) -> tuple[Array, Array]:

@@ -166,7 +166,7 @@ class Figures:
             return move
         # log(length / radius) falls with log(gamma - peak), at a slope between -1 and 0.
         pole, least = self._peak.seen, self.peak - self._peak.seen
-        low, high = np.log(least) - 1, np.log(least + np.sqrt(self.peak * self.mean) / radius)
+        low, high = np.log(least) - 1, np.log(least + self.peak**0.5 * self.mean**0.5 / radius)
         x = high if move is None else np.log(max(move.gamma - pole, least))
         best, last = move, None
         for _ in range(60):
