@@ -67,6 +67,12 @@ def main(folder=".", horizon=30, runs=5000):
     figure.savefig(Path(folder) / "boeing_radius.png", dpi=90)
     drro.spread_plot(comparison).figure.savefig(Path(folder) / "boeing_spread.png", dpi=80)
 
+    # The same ball, as a radius a step.
+    endless = 1, 1, np.inf, RADIUS / np.sqrt(horizon)
+    long_run = drro.compare(plant, four_designs(plant, *endless), *endless)
+    print(f"\n{long_run}")
+    drro.regret_plot(long_run).figure.savefig(Path(folder) / "boeing_regret.png", dpi=80)
+
 
 if __name__ == "__main__":
     main(*sys.argv[1:2])
