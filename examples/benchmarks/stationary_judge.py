@@ -42,7 +42,7 @@ class Response:
 
 def stabilising_gain(A, B, C, D):
     """The regulator for ``|C x + D u|^2`` and a small ridge, and the root of its weight on u."""
-    for ridge in (1e-10, 1e-6, 1e-2):
+    for ridge in (1e-12, 1e-10, 1e-8):
         Q, R = (M.T @ M + ridge * np.eye(M.shape[1]) for M in (C, D))
         try:
             P = solve_discrete_are(A, B, Q, R, s=C.T @ D)
@@ -75,7 +75,7 @@ def quadrature(pieces):
 
 
 def highest(function, angles):
-    """The peak of a function, by zooming in on its highest local maxima among the angles."""
+    """A function's peak and its place, by zooming in on the highest maxima among the angles."""
     values = np.pad(function(angles), 1)
     angles = np.concatenate([[-angles[0]], angles, [2 * np.pi - angles[-1]]])
     tops = 1 + np.flatnonzero(values[1:-1] >= np.maximum(values[:-2], values[2:]))
@@ -85,7 +85,7 @@ def highest(function, angles):
         trials = centres[:, None] + widths[:, None] * np.linspace(-1, 1, 11) / shrink
         values = function(trials.ravel()).reshape(trials.shape)
         centres = trials[np.arange(len(tops)), values.argmax(axis=1)]
-    return values.max()
+    return values.max(), trials.flat[values.argmax()]
 
 
 def least_dual(radius, peak, gains, masses):
@@ -98,6 +98,33 @@ def least_dual(radius, peak, gains, masses):
 
     gamma = peak * (1 + np.exp(-25 if slope(-25) >= 0 else brentq(slope, -25, 80)))
     return gamma, gamma * radius**2 + np.sum(masses * gamma / (gamma - gains))
+
+
+def basis(poles, angles):
+    """Stable real filters with these poles: Takenaka and Malmquist's."""
+    z = np.exp(1j * angles)
+    columns, passed = [np.ones_like(z)], np.ones_like(z)
+    for p in poles[poles.imag > -1e-9]:
+        if p.imag < 1e-9:
+            columns.append(passed * np.sqrt(1 - p.real**2) / (z - p.real))
+            passed = passed * (1 - p.real * z) / (z - p.real)
+        else:
+            section = passed / ((z - p) * (z - p.conj())) * np.sqrt((1 - abs(p) ** 2) / 2)
+            columns += [section * (z + sign) * abs(1 - sign * p) for sign in (1, -1)]
+            passed = passed * (1 - p * z) * (1 - p.conj() * z) / ((z - p) * (z - p.conj()))
+    return np.transpose(columns)
+
+
+def inner(first, second):
+    """The inner products of two families of real signals, given on half the circle."""
+    return np.tensordot(first.conj(), second, ([0, 1], [0, 1])).real
+
+
+def orthonormal(stack, filters):
+    """An orthonormal basis of each column of `stack` times each of the `filters`."""
+    columns = (stack[..., None] * filters[:, None, None]).reshape(*stack.shape[:2], -1)
+    sizes, directions = np.linalg.eigh(inner(columns, columns))
+    return columns @ (directions[:, sizes > 1e-6] / np.sqrt(sizes[sizes > 1e-6]))
 
 
 class Judge:
@@ -136,7 +163,11 @@ class Judge:
 
         # Every stabilising controller's loop is this one plus (effect Y innovations), Y stable.
         Kp, whiten = stabilising_gain(A.T, C.T, G.T, F.T)
-        self.innovations = Response(A - Kp.T @ C, G - Kp.T @ F, whiten @ C, whiten @ F)
+        observer = A - Kp.T @ C, G - Kp.T @ F
+        seen = Response(*observer, whiten @ C, whiten @ F)(np.ones(1))[0]
+        sizes, directions = np.linalg.eigh((seen @ star(seen)).real)
+        whiten = directions[:, sizes > 0.1].T @ whiten  # the others are the ridge's, not xi's
+        self.innovations = Response(*observer, whiten @ C, whiten @ F)
         Cz = np.insert(stage[:, nu:], [nx] * len(As), 0, axis=1)
         A = np.block([[A, np.zeros((len(A), len(summed)))], [summed @ C, np.eye(len(summed))]])
         B, Dz = np.vstack([B, summed @ case.D]), stage[:, :nu]
@@ -186,7 +217,7 @@ class Judge:
     def worst(self, response, best_offset=False):
         """The worst-case mean of a response, its multiplier, and the panels that it needed."""
         steady, pieces = self._steady(response, best_offset), self.pieces
-        peak = self.case.radius and highest(lambda at: top(response(at)), quadrature(pieces)[0])
+        peak = self.case.radius and highest(lambda at: top(response(at)), quadrature(pieces)[0])[0]
         new, gains, masses = pieces, {}, {}
         for _ in range(30):
             angles, weights = quadrature(new)
@@ -205,26 +236,10 @@ class Judge:
             pieces = sorted({*pieces, *new} - {*rough})
         return value, gamma, pieces
 
-    def _basis(self, angles):
-        """Stable real filters with the loop's poles: Takenaka and Malmquist's."""
-        z = np.exp(1j * angles)
-        columns, passed = [np.ones_like(z)], np.ones_like(z)
-        for p in self.poles[self.poles.imag > -1e-9]:
-            if p.imag < 1e-9:
-                columns.append(passed * np.sqrt(1 - p.real**2) / (z - p.real))
-                passed = passed * (1 - p.real * z) / (z - p.real)
-            else:
-                section = passed / ((z - p) * (z - p.conj())) * np.sqrt((1 - abs(p) ** 2) / 2)
-                columns += [section * (z + sign) * abs(1 - sign * p) for sign in (1, -1)]
-                passed = passed * (1 - p * z) * (1 - p.conj() * z) / ((z - p) * (z - p.conj()))
-        return np.transpose(columns)
-
     def beats(self, bound, value, gamma, pieces):
         """Whether the judge finds a controller under `bound`; the rest is this one's `worst`."""
-        if not self.case.noise[3].any():
-            return self._reaches(bound / self.case.radius**2)
         angles, weights = quadrature(pieces)
-        M, L, basis = self.response(angles), self.colour(angles), self._basis(angles)
+        M, L, filters = self.response(angles), self.colour(angles), basis(self.poles, angles)
         effect, innovations = self._rows(angles) @ self.effect(angles), self.innovations(angles)
         # One Newton step. The dual's quadratic term along X is the sum of |X J L|^2 and
         # |J^1/2 (M* X + X* M) J L|^2 / gamma, and a step of gamma acts as X = -M.
@@ -238,7 +253,7 @@ class Judge:
         terms = np.concatenate([X @ JL, root[:, None] @ (turn + star(turn)) @ JL / gamma**0.5], 2)
         terms = terms.reshape(*X.shape[:2], -1) * np.sqrt(weights)[:, None, None]
         here = (M @ JL[:, 0]).reshape(len(M), -1, 1) * np.sqrt(weights)[:, None, None]
-        parts, size = np.stack([basis.real, basis.imag], axis=1), count + 1
+        parts, size = np.stack([filters.real, filters.imag], axis=1), count + 1
         gram = (terms.conj() @ terms.swapaxes(1, 2)).real.reshape(len(M), -1, 2, size)
         half = (gram.swapaxes(2, 3) @ parts[:, None]).reshape(2 * len(M), -1)
         parts = parts.reshape(2 * len(M), -1)
@@ -259,44 +274,46 @@ class Judge:
             return False
 
         def rival(length, at):
-            Y = (self._basis(at) @ step[:, :-1]).reshape(len(at), effect.shape[2], -1)
+            Y = (basis(self.poles, at) @ step[:, :-1]).reshape(len(at), effect.shape[2], -1)
             change = self.effect(at) @ Y @ self.innovations(at)
             return self._rows(at) @ (self.loop(at) + length * change)
 
         lengths = (1, 0.3, 0.03) if value + np.sum(step * slope) < bound else (1,)
         return any(self.worst(lambda at, t=t: rival(t, at), True)[0] < bound for t in lengths)
 
-    def _reaches(self, level):
-        """Whether some controller's squared norm is under `level`, by Arveson's distance formula.
+    def proves(self, level):
+        """Whether no controller's squared norm is under `level`, by Arveson's distance formula.
 
-        It is, just if each xi that leaves no trace in y before step 0 can be held to that level by
-        an input from step 0 on. That is a count of a quadratic form's positive eigenvalues.
+        Take the xi that leave no trace in y before step 0, and the part of their response that no
+        input from step 0 on can remove. That map is the same for every controller. Its norm is at
+        least its norm at one frequency, and at least its norm on any basis.
         """
-        angles, weights = quadrature(self.pieces)
-        M, basis = self.response(angles), self._basis(angles)
-        root = np.sqrt(weights)[:, None, None]
 
-        def span(stack, filters):
-            columns = (root * stack)[..., None] * filters[:, None, None]
-            columns = columns.reshape(*stack.shape[:2], -1)
-            flat = columns.reshape(-1, columns.shape[2])
-            sizes, directions = np.linalg.eigh((star(flat) @ flat).real)
-            return columns @ (directions / np.sqrt(abs(sizes) + 1e-300))[:, sizes > 1e-6]
+        def parts(at):
+            M, seen = self.response(at) / np.sqrt(level), np.linalg.qr(star(self.innovations(at)))
+            effect = np.linalg.qr(self._rows(at) @ self.effect(at))
+            return M, M - effect.Q @ star(effect.Q) @ M, M - M @ seen.Q @ star(seen.Q), seen.Q
 
-        inputs = span(self._rows(angles) @ self.effect(angles), basis)
-        past = span(star(self.innovations(angles)), (basis * np.exp(-1j * angles)[:, None]).conj())
-        gains, right = np.linalg.eigh(star(M) @ M / level)
-        both = star(right) @ np.concatenate([star(M) @ inputs / np.sqrt(level), past], axis=2)
-        both = both.reshape(gains.size, -1)
-        form = (star(both) / (1 - gains.ravel()) @ both).real
-        form[: inputs.shape[2], : inputs.shape[2]] += np.eye(inputs.shape[2])
-        if np.sum(np.linalg.eigvalsh(form) > 0) + 2 * np.sum(gains > 1) > len(form):
-            return False
+        def floor(at):
+            return np.maximum(*map(top, parts(at)[1:3]))
 
-        def floor(at):  # what a controller that is not causal must leave; it may peak off the grid
-            M, seen = self.response(at), self.innovations(at)
-            effect = np.linalg.qr(self._rows(at) @ self.effect(at))[0]
-            blind = M - M @ np.linalg.pinv(seen, 1e-9) @ seen
-            return np.maximum(top(M - effect @ star(effect) @ M), top(blind))
-
-        return highest(floor, angles) < level
+        peak, angle = highest(floor, quadrature(self.pieces)[0])
+        if peak >= 1:
+            return True
+        narrow = (1 - 4.0 ** -np.arange(1, 9)) * np.exp(1j * angle)
+        for poles in (self.poles, np.concatenate([self.poles] * 3 + [narrow, narrow.conj()])):
+            angles, weights = quadrature(panels(poles))
+            filters, root = basis(poles, angles), np.sqrt(weights)[:, None, None]
+            past = (filters * np.exp(-1j * angles)[:, None]).conj()
+            before = orthonormal(root * self._rows(angles) @ self.effect(angles), past)
+            after = orthonormal(root * star(self.innovations(angles)), filters)
+            M, fixed, blind, seen = parts(angles)
+            both, ends = fixed - fixed @ seen @ star(seen), (star(blind) @ before, fixed @ after)
+            # Schur's complement of [I, map; map*, I] in the parts that act frequency by frequency.
+            left = np.linalg.solve(np.eye(both.shape[2]) - star(both) @ both, ends[0])
+            right = np.linalg.solve(np.eye(both.shape[1]) - both @ star(both), ends[1])
+            cross = inner(before, M @ after) + inner(both @ left, ends[1])
+            form = np.block([[inner(ends[0], left), cross], [cross.T, inner(ends[1], right)]])
+            if np.linalg.eigvalsh(form)[-1] >= 1:
+                return True
+        return False

@@ -197,6 +197,8 @@ def verdict(case, ctrl):
     if abs(value - claim.value) > slack:
         return f"the value is {value:.10g}, not {claim.value:.10g}"
     bound = claim.lower_bound - slack
+    if bound > 0 and case.design_kind.startswith("H"):
+        return None if judge.proves(bound) else f"no disturbance proves the bound, {bound:.10g}"
     if value < bound or (bound > 0 and judge.beats(bound, value, gamma, pieces)):
         return f"a controller beats the lower bound, {claim.lower_bound:.10g}"
     return None
