@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 from scipy.signal import lfilter
 
 from control_drro._problem.filters import Filter
-from control_drro._stationary.figures import Figures, balanced, is_above, series, squared_peak
+from control_drro._stationary.figures import Figures, balanced, series
 from control_drro._stationary.figures.systems import energy, frequency_response, made_causal
 
 ANGLES = np.linspace(-np.pi, np.pi, 2048, endpoint=False)
@@ -94,9 +94,9 @@ def test_a_narrow_peak_is_found_in_any_units():
     mix = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
     into, back = units[:, None] * mix, mix.T / units
     skewed = Filter(into @ A @ back, into @ B, C @ back, M.D)
-    assert seen <= squared_peak(skewed) <= seen * (1 + 1e-8)
-    assert is_above(seen * (1 + 1e-8), skewed)
-    assert not is_above(seen * (1 - 1e-8), skewed)
+    figures = Figures(skewed, Filter.static(np.ones(1)))
+    assert seen <= figures.peak <= seen * (1 + 1e-8)
+    assert figures.dual(1, seen * (1 + 1e-8)) < figures.dual(1, seen * (1 - 1e-8)) == np.inf
 
 
 @pytest.mark.parametrize("gain", [1e-60, 1e60])

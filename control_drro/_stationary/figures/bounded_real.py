@@ -7,7 +7,7 @@ import numpy as np
 from ..._base.linalg import EPS, Array, cholesky, invert_lower, squared_norm
 from ..._problem.filters import Filter
 from ..riccati import double
-from .systems import balanced, frequency_response
+from .systems import frequency_response
 
 _MARGIN = 1e-10  # the proved peak is at first sought this far above the highest gain seen
 
@@ -19,16 +19,6 @@ class Peak:
     seen: float
     proved: float
     angle: float
-
-
-def squared_peak(M: Filter) -> float:
-    """An upper bound on ``sup |M|^2`` over the unit circle, tight to about 1e-10."""
-    return find_peak(balanced(M)).proved
-
-
-def is_above(gamma: float, M: Filter) -> bool:
-    """Whether ``gamma > sup |M|^2``."""
-    return whitened(balanced(M), gamma) is not None
 
 
 def whitened(M: Filter, gamma: float) -> Filter | None:
