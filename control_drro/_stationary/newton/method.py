@@ -18,6 +18,7 @@ from .check import Check, check
 
 MAX_POLES = 600  # pairs
 _CENTRED = 0.3  # the Newton decrement, in units of the barrier's weight, at which that may fall
+_GROWTH = 3  # steps that a larger basis counts for
 _MAX_STEPS = 500
 _FINEST = 1e-16
 _PATIENCE = 40  # steps in which the gap must halve
@@ -71,7 +72,7 @@ def iterates(form: NormalForm, ball: Ball, goal: float, progress: Progress) -> I
                     if not path.grow(found.errors, max(floor / 10, 1e-4 * allowed)):
                         trouble = "the best controller has finer detail than the largest basis"
                         break
-                    gradient = Gradient(path.point)
+                    gradient, deadline = Gradient(path.point), deadline - _GROWTH
             elif found.off_centre <= 10 * allowed and radius > ball.radius:
                 path.shrink(max(ball.radius, _fall(gradient) * radius))
                 gradient, mu, mark = Gradient(path.point), path.point.mu, np.inf
@@ -88,6 +89,7 @@ class _Path:
 
     def __init__(self, form: NormalForm, ball: Ball) -> None:
         self.form, self.ball, self.decrement, self.formed = form, ball, np.inf, False
+        self.missed = np.inf  # the errors at the last growth, times mu, since they rise as 1 / mu
         self._use(first_poles(form, ball))
         self.Y = np.zeros((self.fine.causal.shape[1], *form.shape))
         self.Y[0] = form.white[0]
@@ -114,6 +116,14 @@ class _Path:
 
     def grow(self, errors: Array, target: float) -> bool:
         """Add poles where the `errors` are, unless the basis would then be too large."""
+        total, earlier = errors.sum(), self.missed
+        self.missed = total * self.point.mu
+        if earlier / 10 < self.missed:
+            # The last poles did little, so the errors hide their source. Y's own tail may show it.
+            tail = self.Y.copy()
+            tail[: 2 * len(tail) // 3] = 0.0
+            tail = self.fine.weights * (np.abs(self.fine.values(tail)) ** 2).sum(axis=(1, 2))
+            errors, target = errors + 100 * total * tail / (tail.sum() or 1.0), min(target, total / 10)
         poles = refine(self.poles, self.fine, errors, target)
         if len(poles) > MAX_POLES or 8 * _floats(self.form, self.ball, len(poles)) > MAX_BYTES:
             return False
