@@ -152,6 +152,8 @@ def _units(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, float]
 def _start(A: Array, B: Array, C: Array, D: Array, ridge: float) -> Array:
     """A stabilising gain: the best with ``|ridge col(u, x)|^2`` more in each step's cost."""
     nx, nu = B.shape
+    if not C.any() and modes.spectral_radius(A) < 1 - _MARGIN:
+        return np.zeros((nu, nx))  # exactly, so that an optimum of 0 is seen to be 0
     stage = triangle(np.vstack([np.hstack([D, C]), ridge * np.eye(nu + nx)]))
     b = B @ invert_lower(stage[:nu, :nu].T).T
     root = double(A - b @ stage[:nu, nu:], b @ b.T, stage[nu:, nu:])

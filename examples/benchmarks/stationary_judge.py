@@ -41,8 +41,9 @@ class Response:
 
 
 def stabilising_gain(A, B, C, D):
-    """The regulator for ``|C x + D u|^2`` and a small ridge, and the root of its weight on u."""
-    for ridge in (1e-12, 1e-10, 1e-8):
+    """The regulator for ``|C x + D u|^2`` (with a ridge if need be), and its units of u."""
+    singular = np.linalg.matrix_rank(D) < D.shape[1]
+    for ridge in (0, 1e-12, 1e-10, 1e-8)[int(singular) :]:
         Q, R = (M.T @ M + ridge * np.eye(M.shape[1]) for M in (C, D))
         try:
             P = solve_discrete_are(A, B, Q, R, s=C.T @ D)
@@ -300,7 +301,7 @@ class Judge:
         peak, angle = highest(floor, quadrature(self.pieces)[0])
         if peak >= 1:
             return True
-        narrow = (1 - 4.0 ** -np.arange(1, 9)) * np.exp(1j * angle)
+        narrow = (1 - 4.0 ** -np.arange(1, 15)) * np.exp(1j * angle)
         for poles in (self.poles, np.concatenate([self.poles] * 3 + [narrow, narrow.conj()])):
             angles, weights = quadrature(panels(poles))
             filters, root = basis(poles, angles), np.sqrt(weights)[:, None, None]
