@@ -70,7 +70,9 @@ class NormalForm:
         rows[:, innovations:] += ahead
         if self.lift.problem.criterion == "cost":
             unavoidable = self._unavoidable(frequency_response(self._regulated, angles), ahead)
-            kept = np.linalg.qr(unavoidable, mode="r")[:, : max(self.lift.G.any(axis=0).sum(), 1)]
+            driving = self.lift.G.any(axis=0)
+            kept = np.zeros_like(unavoidable[:, : driving.sum()])
+            kept[:, :, driving] = np.linalg.qr(unavoidable[:, :, driving], mode="r")
             rows = np.concatenate([rows, kept], axis=1)
         basis, rotated = np.linalg.qr(adjoint(rows))
         # W has orthonormal rows, so its block of the triangle is diagonal, with entries of size 1.
