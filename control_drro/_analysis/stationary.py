@@ -12,9 +12,10 @@ from .._base.linalg import Array
 from .._control.designed import Designed
 from .._control.loop import _caller_level, make_policy
 from .._control.stationary_policy import StationaryPolicy
+from .._problem.filters import triangular
 from .._problem.problem import CRITERIA, StationaryProblem
 from .._stationary.figures import Figures, series
-from .._stationary.figures.systems import energy, steady_gain, triangular
+from .._stationary.figures.systems import energy, steady_gain
 from .._stationary.lift import check_states, make_lift, make_nominal
 from .._stationary.scenario import Scenario, UnboundedLoop, UnstableLoop
 from .._stationary.steady import check_setpoints

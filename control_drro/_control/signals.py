@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.checks import as_array
 from .._base.linalg import Array
-from .._problem.layout import per_signal, time_series
+from .._problem.layout import time_series
 from .stepper import NO_SETPOINTS, by_output
 
 
@@ -29,9 +29,7 @@ def steps_covered(w: Any, v: Any, setpoint: Any, held: int) -> int | None:
 def read_start(value: Any, labels: Sequence[str]) -> tuple[Array, bool]:
     """The state as ``(nx, traces)``, and whether it came with a trace axis."""
     nx = len(labels)
-    if hasattr(value, "keys") and not hasattr(value, "columns"):
-        value = per_signal(value, "initial_state", nx, labels)
-    x0 = as_array(value, "initial_state")
+    x0 = time_series(value, "initial_state", labels)
     if x0.shape in ((), (nx,)):
         return np.broadcast_to(x0, nx)[:, None], False
     if x0.ndim != 2 or len(x0) != nx or not x0.size:

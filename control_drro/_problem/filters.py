@@ -5,7 +5,8 @@ from typing import Any
 
 import control as ct
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, lapack, schur
+from scipy.sparse.csgraph import connected_components
 
 from .._base.checks import as_array
 from .._base.linalg import Array, triangle
@@ -50,7 +51,10 @@ class Filter:
         return pole if pole.imag else pole.real
 
     def steady_state(self) -> Array:
-        """A factor of the state's covariance under unit white noise, by repeated doubling."""
+        """A factor of the state's covariance under unit white noise, by repeated doubling.
+
+        The powers of a companion matrix lose all accuracy: see `triangular`.
+        """
         factor, power = self.B, self.A
         while np.abs(power).max(initial=0.0) > 1e-18 and factor.size:
             factor, power = triangle(np.hstack([factor, power @ factor]).T).T, power @ power
@@ -115,6 +119,26 @@ class Convolution:
             squares[t] = driven + seen[:, :first].sum(axis=1)
             driven, reach = driven + seen[:, first:].sum(axis=1), f.A @ reach
         return np.sqrt(squares).ravel()
+
+
+def triangular(f: Filter) -> Filter:
+    """The same in even units and in Schur's form, whose powers lose no accuracy."""
+    if not len(f.A):
+        return f
+    # A graph of the states, with one more node for the input and the output, at a gain of about 1.
+    one = np.eye(len(f.A))
+    gain = max(np.abs(f.C @ np.linalg.solve(z * one - f.A, f.B)).max(initial=0.0) for z in (1, 2))
+    links = np.pad(np.abs(f.A) * (1 - one), (0, 1))
+    links[:-1, -1] = np.abs(f.B).max(axis=1, initial=0.0) / (gain or 1.0)
+    links[-1, :-1] = np.abs(f.C).max(axis=0, initial=0.0)
+    # A state on no path from the input to the output has no units that balance it, and goes.
+    parts = connected_components(links > 0, connection="strong")[1]
+    nodes = np.flatnonzero(parts == parts[-1])
+    if not len(kept := nodes[:-1]):
+        return Filter.static(f.D)
+    units = lapack.dgebal(links[np.ix_(nodes, nodes)], scale=1, permute=0)[3][:-1]
+    A, basis = schur(f.A[np.ix_(kept, kept)] * units / units[:, None])
+    return Filter(A, (basis.T / units) @ f.B[kept], (f.C[:, kept] * units) @ basis, f.D)
 
 
 def is_system(value: Any) -> bool:

@@ -65,11 +65,14 @@ def per_signal(
     value: Any, name: str, size: int, labels: Sequence[str], default: float | Array = 0.0
 ) -> Array:
     """One number a signal: from a scalar, a vector, or by label from a dict or a Series."""
+    value = in_order(value, name, labels)
     if hasattr(value, "keys") and not hasattr(value, "columns"):
         keys, values = list(value.keys()), [each for _, each in value.items()]
         places = locate(keys, labels, name)
         if isinstance(value, Mapping) or any(place is not None for place in places):
-            if unknown := [key for i, key in enumerate(keys) if i not in places]:
+            # A Series that has every signal may come from a log with further columns.
+            unknown = [key for i, key in enumerate(keys) if i not in places]
+            if unknown and (isinstance(value, Mapping) or None in places):
                 raise ValueError(f"{name} has {unknown[0]!r}, but its signals are {list(labels)}")
             rest = np.broadcast_to(default, len(places))
             value = [rest[i] if place is None else values[place] for i, place in enumerate(places)]
@@ -95,4 +98,9 @@ def time_series(value: Any, name: str, labels: Sequence[str]) -> Array:
         return np.array(np.broadcast_arrays(0.0, *paths))[places.astype(int)]
     elif hasattr(value, "keys") and len(value) == len(labels):
         return per_signal(value, name, len(labels), labels)
-    return as_array(value, name)
+    return as_array(in_order(value, name, labels), name)
+
+
+def in_order(value: Any, name: str, labels: Sequence[str]) -> Any:
+    """An array from ``cut_windows``, which carries its labels, in the plant's order."""
+    return value._in_order(labels, name) if hasattr(value, "_in_order") else value

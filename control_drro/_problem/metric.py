@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.labels import match
 from .._base.linalg import Array
-from .filters import Convolution, Filter, check_timebase, is_system, make_filter
+from .filters import Convolution, Filter, check_timebase, is_system, make_filter, triangular
 from .layout import Layout, per_signal
 
 _SHAPE = "scale['w']"
@@ -147,4 +147,4 @@ def _shape(system: Any, layout: Layout) -> tuple[Array, Filter | None]:
             f"{_SHAPE} must have a stable inverse, but has a zero at {zero:.6g}: move it inside "
             "the unit circle. A zero at 1/z gives the same shape as one at z, up to a gain"
         )
-    return sizes, shape
+    return sizes, triangular(shape)

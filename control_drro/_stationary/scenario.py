@@ -7,9 +7,9 @@ import numpy as np
 
 from .._base.linalg import Array
 from .._control.stationary_policy import StationaryPolicy
-from .._problem.filters import Filter
+from .._problem.filters import Filter, triangular
 from .figures import Figures, series
-from .figures.systems import made_causal, steady_gain, triangular
+from .figures.systems import made_causal, steady_gain
 from .lift import Lift
 from .steady import cost_origin
 

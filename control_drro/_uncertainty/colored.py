@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._base.checks import as_vector
 from .._base.labels import match
 from .._base.linalg import Array, frozen
-from .._problem.filters import Convolution, Filter, check_timebase, make_filter
+from .._problem.filters import Convolution, Filter, check_timebase, make_filter, triangular
 from .._problem.layout import Layout
 from .factor import Factor
 from .nominal import Centre, Nominal, Spectrum, WhiteNoise, _brief, _flat
@@ -121,4 +121,4 @@ class ColoredNoise(Nominal):
                 "ct.append puts filters side by side"
             )
         order = order or list(range(count))
-        return self._filter.outputs(order), np.broadcast_to(self._mean, count)[order]
+        return triangular(self._filter.outputs(order)), np.broadcast_to(self._mean, count)[order]

@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import lapack, schur
-from scipy.sparse.csgraph import connected_components
+from scipy.linalg import schur
 
 from ..._base.linalg import EPS, Array, squared_norm
-from ..._problem.filters import Filter
+from ..._problem.filters import Filter, triangular
 
 
 def series(first: Filter, second: Filter) -> Filter:
@@ -101,26 +100,6 @@ def _input_normal(f: Filter) -> tuple[Filter, Array]:
     rows = rows.T
     rows[:order] *= np.where(scales.diagonal() < 0, -1.0, 1.0)[:, None]
     return Filter(rows[:order, :order], rows[:order, order:], f.C @ factor, f.D), rows[order:]
-
-
-def triangular(f: Filter) -> Filter:
-    """The same in even units and in Schur's form, whose powers lose no accuracy."""
-    if not len(f.A):
-        return f
-    # A graph of the states, with one more node for the input and the output, at a gain of about 1.
-    one = np.eye(len(f.A))
-    gain = max(np.abs(f.C @ np.linalg.solve(z * one - f.A, f.B)).max(initial=0.0) for z in (1, 2))
-    links = np.pad(np.abs(f.A) * (1 - one), (0, 1))
-    links[:-1, -1] = np.abs(f.B).max(axis=1, initial=0.0) / (gain or 1.0)
-    links[-1, :-1] = np.abs(f.C).max(axis=0, initial=0.0)
-    # A state on no path from the input to the output has no units that balance it, and goes.
-    parts = connected_components(links > 0, connection="strong")[1]
-    nodes = np.flatnonzero(parts == parts[-1])
-    if not len(kept := nodes[:-1]):
-        return Filter.static(f.D)
-    units = lapack.dgebal(links[np.ix_(nodes, nodes)], scale=1, permute=0)[3][:-1]
-    A, basis = schur(f.A[np.ix_(kept, kept)] * units / units[:, None])
-    return Filter(A, (basis.T / units) @ f.B[kept], (f.C[:, kept] * units) @ basis, f.D)
 
 
 def _principal(factor: Array) -> tuple[Array, Array]:

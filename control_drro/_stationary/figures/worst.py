@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._base.linalg import Array, gram_spectrum, squared_norm
-from ..._problem.filters import Filter
+from ..._problem.filters import Filter, triangular
 from .bounded_real import Peak, find_peak, whitened
 from .systems import (
     adjoint_after,
@@ -26,7 +26,6 @@ from .systems import (
     series,
     steady_gain,
     transposed,
-    triangular,
 )
 
 _GAP = 1e-11  # the search ends when its bound is this near the least

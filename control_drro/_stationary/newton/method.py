@@ -123,7 +123,10 @@ class _Path:
             tail = self.Y.copy()
             tail[: 2 * len(tail) // 3] = 0.0
             tail = self.fine.weights * (np.abs(self.fine.values(tail)) ** 2).sum(axis=(1, 2))
-            errors, target = errors + 100 * total * tail / (tail.sum() or 1.0), min(target, total / 10)
+            errors, target = (
+                errors + 100 * total * tail / (tail.sum() or 1.0),
+                min(target, total / 10),
+            )
         poles = refine(self.poles, self.fine, errors, target)
         if len(poles) > MAX_POLES or 8 * _floats(self.form, self.ball, len(poles)) > MAX_BYTES:
             return False
