@@ -96,6 +96,7 @@ def make_clock(times: Times) -> Clock:
     if (steps < 1).any():
         newest_first = " (it runs newest first)" * bool((steps < 0).all())
         cure = f"sort it{newest_first} and remove repeats, or resample it"
+        cure += ", or pivot it if each row holds one signal" * bool((steps == 0).mean() > 0.4)
         raise _uneven(times, int((steps < 1).argmax()), cure)
     _check_pace(times, np.diff(times.readings[best]), np.flatnonzero(steps == 1))
     known = times.unit != 0 and all(other == size for _, other in rivals)

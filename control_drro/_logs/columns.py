@@ -72,10 +72,9 @@ class Columns:
         if self.state != "kept":
             if found and (self.state == "mixed" or places != list(range(len(self.labels)))):
                 warn(
-                    f"{name} was made from a record with the labels {list(self.labels)!r:.200}, in "
-                    f"a way that did not keep them, so its signals are taken as {list(wanted)} by "
-                    "position. Select the columns in that order before cut_windows, or pass "
-                    "np.asarray of it if the order is right"
+                    f"{name} was made from signals with the labels {list(self.labels)!r:.200}, in "
+                    f"a way that may not keep them, so they are taken as {list(wanted)} by "
+                    "position. Put them in that order first, or pass np.asarray of it if they are"
                 )
             return None
         for place, error in enumerate(self.left_out.values(), len(self.labels)):

@@ -1,6 +1,7 @@
 """Files that `pandas.read_csv` misread for want of an argument, and which argument that is."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from .stamps import has_date, has_time
 _HEAD = 40  # rows in which to look for a title or units
 _SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars"}
 _NUMBER = re.compile(r"\s*[-+]?(\d[\d.,' \xa0\u202f]*|[.,]\d+)([eE][-+]?\d+)?\s*")
-_NUMBER_WITH_MARKS = re.compile(r"\W{0,2}\d[\d.,\s]*\D{0,6}")
+_NUMBER_WITH_MARKS = re.compile(r"\W{0,2}\d[\d.,\s]*(\D{1,6}[23]?(/\w+)?)?")
 
 
 def is_unnamed(label: Any) -> bool:
@@ -22,10 +23,11 @@ def is_unnamed(label: Any) -> bool:
 def check_dialect(frame: Any, name: str) -> None:
     """Refuse a table whose columns were not split, or whose heading is not its first line."""
     labels = [label for label in (*frame.index.names, *frame.columns) if label is not None]
-    rows = [
-        [*(key if isinstance(key, tuple) else [key] * isinstance(key, str)), *cells]
-        for key, cells in zip(frame.index[:_HEAD], frame.iloc[:_HEAD].to_numpy(object), strict=True)
-    ]
+    head = frame.iloc[:_HEAD] if len(frame) > _HEAD else frame
+    rows = head.to_numpy(object).tolist()
+    if head.index.dtype.kind in "OU":  # read_csv makes an index of the values that have no heading
+        for row, key in zip(rows, head.index, strict=True):
+            row[:0] = key if isinstance(key, tuple) else [key]
     heading = ",".join(map(str, labels))
     body = ",".join(str(cell) for row in rows for cell in row if isinstance(cell, str))
     one_cell = all(len(row) == 1 for row in rows)
@@ -73,24 +75,20 @@ def read_numbers(column: Any, label: Any, name: str) -> Array | Exception:
     That is a `ValueError` where it seems meant to hold numbers, and otherwise a `TypeError`.
     """
     start = f"{name} must hold real numbers, but its column {label!r}"
-    other = TypeError(f"{start} has the type {column.dtype}: select the columns that are signals")
-    if column.dtype.kind not in "biufOU":
-        return other
-    try:
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError, OverflowError):
-        cells = column.dropna()
-    sample = [str(cell) for cell in cells.iloc[:: len(cells) // _HEAD + 1]]
-    if 2 * sum(
-        bool(_NUMBER_WITH_MARKS.fullmatch(cell) or _is_number(cell)) for cell in sample
-    ) < len(sample):
-        return other
-    for place, cell in cells.items():
-        try:
-            float(cell)
-        except (TypeError, ValueError, OverflowError):
-            return ValueError(f"{start} has {cell!r:.40} at {place}: {_cure(str(cell))}")
-    return other
+    if column.dtype.kind in "biufOU":
+        with suppress(TypeError, ValueError, OverflowError):
+            return column.to_numpy(dtype=float, na_value=np.nan)
+        cells, present = column.to_numpy(object), np.flatnonzero(column.notna().to_numpy())
+        sample = map(str, cells[present[:: len(present) // _HEAD + 1]])
+        numeric = [bool(_is_number(cell) or _NUMBER_WITH_MARKS.fullmatch(cell)) for cell in sample]
+        for row in present if 2 * sum(numeric) >= len(numeric) else ():
+            try:
+                float(cell := cells[row])
+            except (TypeError, ValueError, OverflowError):
+                return ValueError(
+                    f"{start} has {cell!r:.40} at {column.index[row]}: {_cure(str(cell))}"
+                )
+    return TypeError(f"{start} has the type {column.dtype}: select the columns that are signals")
 
 
 def _cure(cell: str) -> str:

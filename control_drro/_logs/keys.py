@@ -11,7 +11,8 @@ from .._base.labels import plain
 from .clock import Clock
 from .columns import Columns
 from .dialects import check_dialect, is_unnamed, read_numbers
-from .runs import LAYOUT_ADVICE, Runs, axis_order, carried_columns, check_even, stack_tables
+from .labelled import carried_columns
+from .runs import LAYOUT_ADVICE, Runs, axis_order, check_even, stack_tables
 from .tables import Table, is_table
 
 _IDLE = re.compile(r"( 00:00:00([+-]\d\d:\d\d)?|\.0)$")  # a day as a Timestamp, a count as a float
@@ -36,8 +37,11 @@ def pair(given: list[Any] | None, keys: list[Any] | None, name: str) -> list[int
     return None
 
 
-def read_weights(value: Any, keys: list[Any] | None) -> Any:
-    """The user's weights, in the order of the runs' `keys` if they have them."""
+def read_weights(value: Any, keys: list[Any] | None, count: int) -> Array:
+    """The probabilities of `count` runs, in the order of their `keys` if they have them."""
+    if value is None:
+        return np.full(count, 1 / count)
+    given = list(value.index) if is_table(value) else None
     if isinstance(value, Mapping):
         if not _are_keys(value, keys):
             raise ValueError(
@@ -45,12 +49,16 @@ def read_weights(value: Any, keys: list[Any] | None) -> Any:
                 f"{keys or []!r:.120}: give the runs as a dict with those keys, or pass a list"
             )
         given, value = list(value), list(value.values())
-    elif is_table(value) and value.ndim == 1:
-        given = list(value.index)
-    else:
-        return value
-    order = pair(given, keys, "weights")
-    return value if order is None else as_array(value, "weights")[order]
+    array = as_array(value, "weights")
+    if array.shape != (count,):
+        raise ValueError(f"weights must have shape ({count},), one a sample, got {array.shape}")
+    if array.min() < 0:
+        raise ValueError(
+            f"weights must not be negative, but weights[{array.argmin()}] is {array.min():g}"
+        )
+    if abs(array.sum() - 1) > 1e-6:
+        raise ValueError(f"weights must sum to 1, got {array.sum():.9g}: divide them by their sum")
+    return array[pair(given, keys, "weights") or slice(None)] / array.sum()
 
 
 def read_starts(value: Any, runs: Runs, axes: Sequence[str]) -> Runs:

@@ -152,8 +152,10 @@ class Signals(ct.NamedSignal):
         if function is np.concatenate and simple and 0 < len(given) == len(listed):
             return _move(lambda *arrays: np.concatenate(arrays, *args[1:], **kwargs), *given)
         result = super().__array_function__(function, types, args, kwargs)
+        if function in (np.copy, np.nan_to_num) and isinstance(result, np.ndarray):
+            return _wrap(np.asarray(result), given, self._marks)
         if type(result) is np.ndarray and result.dtype.kind == "f":
-            return _wrap(result, given, self._marks if function is np.copy else ())
+            return _wrap(result, given, ())
         return result
 
     def sort(self, axis: Any = -1, *args: Any, **kwargs: Any) -> None:
@@ -178,6 +180,16 @@ class Signals(ct.NamedSignal):
     copy, astype, round = map(_keeping, ("copy", "astype", "round"))
     __copy__, __deepcopy__ = map(_keeping, ("__copy__", "__deepcopy__"))
     T = property(transpose)
+
+
+def carried_columns(value: Any, order: list[int]) -> Columns:
+    """The labels of an array or a list of them, once its axes are put in this `order`."""
+    if isinstance(value, list | tuple) and any(isinstance(each, Signals) for each in value):
+        value = np.stack(value)
+    if isinstance(value, Signals):
+        return value.transpose(order)._columns()
+    labels = tuple(getattr(value, "signal_labels", None) or ())  # python-control's may be stale
+    return Columns(labels, "lost") if labels and len(labels) == value.shape[order[0]] else Columns()
 
 
 def _bare(value: Any) -> Any:

@@ -14,7 +14,7 @@ from .._base.labels import locate
 from .._base.linalg import Array
 from .clock import common_step
 from .columns import Columns
-from .labelled import Signals
+from .labelled import carried_columns
 from .tables import Table, is_table, read_table, several_tables
 
 AXES = ("signal", "trace", "time")
@@ -82,13 +82,6 @@ def axis_order(axes: Sequence[str]) -> list[int]:
     return [axes.index(axis) for axis in AXES]
 
 
-def carried_columns(value: Any, order: list[int]) -> Columns:
-    """The labels that an array from `cut_windows` carries, once its axes are in this `order`."""
-    if isinstance(value, list | tuple) and any(isinstance(each, Signals) for each in value):
-        value = np.stack(value)
-    return value.transpose(order)._columns() if isinstance(value, Signals) else Columns()
-
-
 def _read_tables(given: dict[Any, Any], name: str) -> list[Table]:
     """Tables of one length, with no step left out."""
     frames = {f"{name}[{key}]": frame for key, frame in given.items()}
@@ -105,9 +98,10 @@ def _read_tables(given: dict[Any, Any], name: str) -> list[Table]:
         table.clock.refuse_gaps(_FILL)
         shapes = [(len(each), len(each.labels)) for each in (table, tables[0])]
         if len(table) != len(tables[0]) or 0 in shapes[0]:
+            other = f" and {tables[0].name} has {shapes[1]}" * (table is not tables[0])
             raise ValueError(
                 f"every run must have the horizon's number of rows, but {table.name} has shape "
-                f"{shapes[0]} and {tables[0].name} has {shapes[1]}: trim them, or leave one out"
+                f"{shapes[0]}{other}: trim them, or leave one out"
             )
     return tables
 

@@ -23,20 +23,23 @@ _TIME = re.compile(
     r"\s*((?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|[A-Z]{1,5}\b)?"
 )
 _DATE = re.compile(
-    rf"\d[-/.]\d\d?[-/.]\d|^\d{{4}}-\d\d$|\d{{8}}T\d|\b({'|'.join(_MONTHS)})[a-z]*\W+\d", re.I
+    r"\d[-/.]\d\d?[-/.]\d\d|\d{4}[-/.]\d\d?[-/.]\d|^\d{4}-\d\d$|\d{8}T\d"
+    rf"|\b({'|'.join(_MONTHS)})[a-z]*\W+\d",
+    re.IGNORECASE,
 )
+_START = re.compile(rf"\W*(\d|{'|'.join(_MONTHS + _WEEKDAYS)})", re.IGNORECASE)
 _OFFSET = re.compile(r"Z|(?:UTC|GMT)?(?:([+-])(\d\d?):?(\d\d)?)?")
 _SUMMER = re.compile(r".*DT|[CEMW]EST|BST|MESZ")
 
 
 def has_time(cell: Any) -> bool:
     """Whether a cell looks as if it held a time of day."""
-    return bool(_TIME.search(str(cell)))
+    return bool(_START.match(str(cell)) and _TIME.search(str(cell)))
 
 
 def has_date(cell: Any) -> bool:
     """Whether a cell looks as if it held a date."""
-    return bool(_DATE.search(str(cell)))
+    return bool(_START.match(str(cell)) and _DATE.search(str(cell)))
 
 
 def read_stamps(cells: Iterable[Any]) -> tuple[dict[str, Array], Array]:
@@ -79,7 +82,7 @@ def _days(text: str) -> list[float]:
         return [float(parts[0]) if parts and parts[0].isdecimal() else 0.0] * len(_ORDERS)
     if len(parts) == 1 and len(parts[0]) == 8:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
-    elif len(parts) == 2:  # a month
+    elif len(parts) == 2 and any(part.isdecimal() and len(part) == 4 for part in parts):  # a month
         parts = [*parts, "1"] if parts[0].isdecimal() and len(parts[0]) == 4 else ["1", *parts]
     return [_day(parts, order) for order in _ORDERS]
 

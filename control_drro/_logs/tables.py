@@ -65,6 +65,8 @@ def several_tables(value: Any, name: str) -> dict[Any, Any]:
     if not isinstance(value, list | tuple | Mapping):
         return {}
     items = dict(value.items() if isinstance(value, Mapping) else enumerate(value))
+    if items and all(type(e) is tuple and len(e) == 2 and is_table(e[1]) for e in items.values()):
+        raise TypeError(f"{name} holds pairs of a key and a table: pass the groupby, or a dict")
     others = [key for key, item in items.items() if not is_table(item)]
     if others and len(others) < len(items):
         raise TypeError(
@@ -133,7 +135,8 @@ def _one_heading(frame: Any) -> Any:
 
 def _less_key(group: Any, groups: Any) -> Any:
     """A group without the columns that it was grouped by, unless one is the time."""
-    if group.ndim == 1:
-        return group
-    keys = [key for key in getattr(groups, "exclusions", ()) if key in group.columns]
-    return group.drop(columns=[key for key in keys if group[key].dtype.kind not in "mM"])
+    keys = [
+        key for key in getattr(groups, "exclusions", ()) if key in getattr(group, "columns", ())
+    ]
+    keys = [key for key in keys if group[key].dtype.kind not in "mM"]
+    return group.drop(columns=keys) if keys else group

@@ -26,7 +26,9 @@ _TIME = re.compile(
     rf"(?: (?:utc|local|elapsed))?(?: in)?(?: ?({_UNIT}))?"
 )
 # These may as well be signals, or the hour of the day: they are the time only if they rise evenly.
-_PERHAPS_TIME = re.compile(rf"(?:t|elapsed|epoch|unix|date|zeit)(?: ({_UNIT}))?|(?=...)({_UNIT})")
+_PERHAPS_TIME = re.compile(
+    rf"(?:t|elapsed|epoch|unix|date|zeit|.*\btime(?:stamp)?\b.*?)(?: ({_UNIT}))?|(?=...)({_UNIT})"
+)
 _COUNTER = re.compile(r"index|level 0|unnamed 0|step|sample|row")
 
 
@@ -55,8 +57,9 @@ def find_time(index: list[Any], columns: list[Any]) -> tuple[list[Any], list[Any
             continue
         kinds.append((each, kind))
         # Repeats are a fault in the time, but a column that says which day it is has them too.
-        moves = _moves(each)
-        if moves or ((whole_index or named) and each.nunique() > 1):
+        moves = (changes := _changes(each)) > 0.5
+        often = moves or (kind == "stamp" and changes > 0.1)
+        if often or ((whole_index or named) and each.nunique() > 1):
             counts = kind == "number" and (each.name is None or bool(_COUNTER.fullmatch(words)))
             ranked.append((counts, not moves, not level, not named, len(kinds) - 1))
     best = [kinds[min(ranked)[-1]]] if ranked else []
@@ -87,7 +90,8 @@ def read_time(parts: list[Any], name: str, *, indexed: bool) -> Times | None:
     if isinstance(numbers, Exception):
         raise numbers
     if cells.dtype.kind in "iu":  # nanoseconds since 1970 do not fit a float
-        numbers = (cells - cells.min()).to_numpy(dtype=float)
+        whole = cells.to_numpy(np.int64)
+        numbers = (whole - whole.min()).astype(float)
     if not np.isfinite(numbers).all():
         raise ValueError(f"{what} has no time in row {np.isfinite(numbers).argmin()}: drop the row")
     return Times(what, cells, {"": numbers}, _unit(cells.name, numbers))
@@ -175,8 +179,8 @@ def _holds_count(column: Any, level: bool, whole_index: bool) -> bool:
     return bool((intervals * usual >= 0).all() and even.mean() > 0.7)
 
 
-def _moves(column: Any) -> bool:
-    """Whether most rows differ from the one before."""
+def _changes(column: Any) -> float:
+    """The share of the first rows that differ from the one before."""
     head = column.array[:100]
     head = head[~head.isna()]
-    return 2 * np.sum(head[1:] != head[:-1]) > len(head) - 1 > 0
+    return float(np.sum(head[1:] != head[:-1]) / max(len(head) - 1, 1))

@@ -11,7 +11,7 @@ from .._base.limits import check_memory
 from .._base.linalg import Array
 from .clock import Clock
 from .columns import Columns, Cuts
-from .labelled import Signals
+from .labelled import Signals, carried_columns
 from .tables import DROP, is_table, read_table
 
 
@@ -27,7 +27,8 @@ def cut_windows(
     ----------
     record : array_like, DataFrame or Series
         An array ``(signal, time)``, one signal as a vector, or a table with one row a step.
-        A table's time is its index or a column, parsed or still text. Columns of text are left out.
+        A table's time is its index or a column, parsed or still text. Columns that are text or
+        empty are left out, and a design that needs one says why.
     horizon : int
         The number of steps in a window.
     stride : int, optional
@@ -64,7 +65,9 @@ def cut_windows(
     horizon = as_count(horizon, "horizon")
     stride = horizon if stride is None else as_count(stride, "stride")
     drop = as_choice(missing, "missing", ("raise", "drop")) == "drop"
-    values, columns, clock = (_from_table if is_table(record) else _from_array)(record, drop)
+    values, columns, clock = (
+        _from_table(record, horizon, drop) if is_table(record) else _from_array(record, drop)
+    )
     signals, length = values.shape
     if length < horizon or not signals:
         transposed = signals >= horizon and not is_table(record)
@@ -100,20 +103,24 @@ def cut_windows(
     return Signals(cuts.windows(whole), replace(columns, cuts=dropped))
 
 
-def _from_table(record: Any, drop: bool) -> tuple[Array, Columns, Clock]:
+def _from_table(record: Any, horizon: int, drop: bool) -> tuple[Array, Columns, Clock]:
+    """The columns that could be signals. Only a plant can say whether the others matter."""
     table, kept = read_table(record, "record"), []
     left_out: dict[Any, Exception] = {}
     for i, (label, column) in enumerate(zip(table.labels, table.columns, strict=True)):
-        if isinstance(column, ValueError):
-            raise column
         if isinstance(column, Exception):
             left_out[label] = column
         elif len(column) and np.isnan(column).all():
             left_out[label] = ValueError(f"record's column {label!r} is empty: fill it, or drop it")
+        elif drop and len(column) >= horizon and _longest(np.isfinite(column)) < horizon:
+            left_out[label] = ValueError(
+                f"record's column {label!r} has a gap in every window of {horizon} steps: fill "
+                "the gaps, or use a shorter horizon"
+            )
         else:
             kept.append(i)
     if left_out and not kept:
-        raise next(iter(left_out.values()))
+        raise min(left_out.values(), key=lambda error: isinstance(error, TypeError))
     if not drop:
         cure = DROP + ", or drop the column if the plant does not have it" * (len(kept) > 1)
         if error := table.gap(kept, cure):
@@ -124,17 +131,22 @@ def _from_table(record: Any, drop: bool) -> tuple[Array, Columns, Clock]:
     return table.values(kept), columns, table.clock
 
 
+def _longest(present: Array) -> int:
+    """The most rows in a row that have a value."""
+    return int(np.diff(np.flatnonzero(~np.pad(present, 1))).max()) - 1
+
+
 def _from_array(record: Any, drop: bool) -> tuple[Array, Columns, Clock]:
     values = as_array(record, "record", gaps=True, copies=4)
     if values.ndim not in (1, 2):
         raise ValueError(
             f"record must have the shape (signal, time) or (time,), got shape {values.shape}"
         )
+    columns = carried_columns(record, [0, 1]) if values.ndim == 2 else Columns()
     values = np.atleast_2d(values)
     if not (drop or (finite := np.isfinite(values)).all()):
         step, signal = np.argwhere(~finite.T)[0]
         raise ValueError(
             f"record has {values[signal, step]} in signal {signal} at step {step}: {DROP}"
         )
-    labelled = isinstance(record, Signals) and record.ndim == 2
-    return values, record._columns() if labelled else Columns(), Clock(np.arange(values.shape[1]))
+    return values, columns, Clock(np.arange(values.shape[1]))

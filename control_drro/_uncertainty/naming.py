@@ -1,6 +1,11 @@
 """Recorded signals, matched to a plant's ``x[0]``, ``w`` or ``v``."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from .._base.labels import locate
+from .._base.linalg import Array
 from .._logs.columns import Columns
 from .._logs.notices import warn
 from .._problem.layout import Layout
@@ -30,3 +35,14 @@ def plant_order(columns: Columns, layout: Layout, part: str) -> list[int] | None
                 "controls and outputs, use fit_noise"
             )
     return order
+
+
+def plant_entries(groups: Sequence[Columns], own: Layout, layout: Layout) -> tuple[Array, Layout]:
+    """Which entries of an ``xi`` of its `own` layout are the plant's, and their layout."""
+    starts, w, v = own.split(np.arange(own.size))
+    x0, w, v = (
+        columns.take(entries, plant_order(columns, layout, part), f"the nominal's {part}")
+        for part, columns, entries in zip(("x0", "w", "v"), groups, (starts, w.T, v.T), strict=True)
+    )
+    entries = np.concatenate([x0, w.T.ravel(), v.T.ravel()])
+    return entries, Layout(len(x0), len(w), len(v), own.horizon)

@@ -74,8 +74,11 @@ class RecordedNoise(Nominal):
     ) -> None:
         runs = read_runs(w, "w", axes)
         self._w, self._columns = frozen(runs.values), runs.columns
-        self._runs = Samples(stack_steps(self._w), read_weights(weights, runs.keys))
-        self._rest = WhiteNoise(0, RN, as_array(P0, "P0"), x0)
+        self._runs = Samples(
+            stack_steps(self._w), read_weights(weights, runs.keys, self._w.shape[1])
+        )
+        as_array(P0, "P0")  # WhiteNoise would take None
+        self._rest = WhiteNoise(0, RN, P0, x0)
 
     @property
     def w(self) -> Array:

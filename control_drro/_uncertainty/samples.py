@@ -16,7 +16,7 @@ from .._logs.tables import is_table
 from .._problem.layout import Layout
 from .._problem.plant import Channels, make_plant
 from .factor import Factor
-from .naming import plant_order
+from .naming import plant_entries
 from .nominal import Centre, Nominal
 from .reduction import entry_metric, reduce_points
 
@@ -61,7 +61,7 @@ class Samples(Nominal):
                 "xi must have one stacked sample a row, with shape (samples, entries) and at "
                 f"least one of each, got shape {self._xi.shape}"
             )
-        self._weights = frozen(_probabilities(read_weights(weights, keys), len(self._xi)))
+        self._weights = frozen(read_weights(weights, keys, len(self._xi)))
         self._layout: Layout | None = None  # known only for samples that came as runs
 
     @classmethod
@@ -122,7 +122,7 @@ class Samples(Nominal):
         keyed = runs if runs.keys else noise
         starts = read_starts(x0, keyed, axes)
         xi = np.hstack([starts.values.T, stack_steps(w), stack_steps(v)])
-        samples = cls(xi, read_weights(weights, keyed.keys))
+        samples = cls(xi, read_weights(weights, keyed.keys, len(xi)))
         samples._layout = Layout(len(starts.values), len(w), len(v), w.shape[2])
         samples._columns = starts.columns, runs.columns, noise.columns
         return samples
@@ -233,21 +233,14 @@ class Samples(Nominal):
         """The same with only the plant's signals, in its order, and no labels."""
         if self._layout is None or not any(each.labels or each.steps for each in self._columns):
             return self
-        starts, w, v = self._layout.split(np.arange(self._layout.size))
-        x0, w, v = (
-            columns.take(entries, plant_order(columns, layout, part), f"the nominal's {part}")
-            for part, columns, entries in zip(
-                ("x0", "w", "v"), self._columns, (starts, w.T, v.T), strict=True
-            )
-        )
-        entries = np.concatenate([x0, w.T.ravel(), v.T.ravel()])
+        entries, sizes = plant_entries(self._columns, self._layout, layout)
         if self._reduced and len(entries) < self._layout.size:
             raise ValueError(
                 "the samples were reduced with columns that are not the plant's, which had a say "
                 "in the clusters: pass the plant to reduce as sys, or select the columns first"
             )
         matched = Samples(self.xi[:, entries], self.weights)
-        matched._layout = Layout(len(x0), len(w), len(v), self._layout.horizon)
+        matched._layout = sizes
         return matched
 
     def _centre(self, layout: Layout) -> Centre:
@@ -279,18 +272,3 @@ class Samples(Nominal):
 def for_plant(nominal: Any, layout: Layout) -> Any:
     """The user's `nominal`; if it is `Samples`, with an ``xi`` in the plant's order."""
     return nominal._for(layout) if isinstance(nominal, Samples) else nominal
-
-
-def _probabilities(weights: ArrayLike | None, count: int) -> Array:
-    if weights is None:
-        return np.full(count, 1 / count)
-    array = as_array(weights, "weights")
-    if array.shape != (count,):
-        raise ValueError(f"weights must have shape ({count},), one a sample, got {array.shape}")
-    if array.min() < 0:
-        raise ValueError(
-            f"weights must not be negative, but weights[{array.argmin()}] is {array.min():g}"
-        )
-    if abs(array.sum() - 1) > 1e-6:
-        raise ValueError(f"weights must sum to 1, got {array.sum():.9g}: divide them by their sum")
-    return array / array.sum()

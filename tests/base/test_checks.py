@@ -35,7 +35,7 @@ def objects(*items):
         lambda row: drro.WhiteNoise([[3, 1], row], 1, 1),
         lambda row: drro.evaluate(SYS, GAIN, [[3, 1], row], 1, 2, 1),
         lambda row: drro.evaluate(SYS, GAIN, 1, 1, 2, 1, scale={"w": [row]}),
-        lambda row: drro.evaluate(SYS, GAIN, 1, 1, 2, 1, reference={"x": [FULL, row]}),
+        lambda row: drro.evaluate(SYS, GAIN, 1, 1, 1, 1, reference={"x": [FULL, row]}),
         lambda row: drro.closed_loop_response(SYS, GAIN, w=[FULL, row], horizon=2),
         lambda row: drro.lqg_synthesize(SYS, 1, 1, 2).stepper().step([row[1]]),
     ],

@@ -99,8 +99,14 @@ def overwritten(runs):
 def test_labels_that_cannot_follow_are_warned_of(change):
     runs = change(swapped())
     assert runs.signal_labels is None
-    with pytest.warns(UserWarning, match="did not keep them.*by position"):
+    with pytest.warns(UserWarning, match="may not keep them.*by position"):
         assert cost(runs) == cost(np.asarray(runs))
+
+
+def test_python_controls_labels_are_not_trusted_and_not_ignored():
+    assert cost(ct.NamedSignal(WINDOWS, ["load", "leak"])) == cost(WINDOWS)
+    with pytest.warns(UserWarning, match="by position"):
+        assert cost(ct.NamedSignal(WINDOWS[::-1], ["leak", "load"])[::-1]) == cost(WINDOWS)
 
 
 def test_lost_labels_do_no_harm_in_the_plants_order():

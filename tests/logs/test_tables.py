@@ -28,6 +28,8 @@ SAME = {
     "more numbers": SWAPPED.assign(valve=ROWS, hour=ROWS % 24, on=ROWS > 5),
     "text": SWAPPED.assign(note="fine", state=pd.Categorical(ROWS % 2 * np.array("a", object))),
     "text with gaps": LOG.assign(note=np.where(ROWS % 9, None, "seen at 10:30; fine")),
+    "text with digits": SWAPPED.assign(room="3a", build="1.2.3", code=np.where(ROWS % 5, "0", "E")),
+    "notes with times": LOG.reset_index(drop=True).assign(n=[f"seen {i}:30" for i in ROWS]),
     "text, by position": LOG.set_axis(["a", "b"], axis=1).assign(note="fine"),
     "another date": LOG.reset_index(drop=True).assign(day=LOG.index.date, since="2020-01-01"),
     "an empty column": SWAPPED.assign(spare=np.nan),
@@ -72,6 +74,8 @@ def test_gaps_in_a_further_column_drop_no_window():
     runs = cut_windows(log, T, missing="drop")
     assert runs.shape == (3, 3, T)
     assert cost(runs) == pytest.approx(cost(WINDOWS), rel=1e-12)
+    sparse = cut_windows(log.assign(spare=np.where(ROWS % 3, np.nan, 1)), T, missing="drop")
+    assert cost(sparse) == cost(WINDOWS)
     log.iloc[20, 0] = np.nan
     without = cost(np.delete(WINDOWS, 1, axis=1))
     assert cost(cut_windows(log, T, missing="drop")) == pytest.approx(without, rel=1e-12)
@@ -105,6 +109,7 @@ REFUSED = {
     "totals": (read(CSV + "Total,1,2\n"), "'Total' in row 72.*skipfooter="),
     "a word for a gap": (spoilt("Bad"), r"'Bad' at 2026-01-14 06:00.*na_values=\['Bad'\]"),
     "a unit in a cell": (spoilt("0.2 m3"), "converters="),
+    "one row a signal": (LOG.stack().rename_axis(["when", "tag"]).reset_index(), "pivot"),
     "one label of two": (LOG.rename(columns={"leak": "drip"}), r"lacks \['leak'\]|for \['leak'\]"),
     "a label twice": (
         LOG.assign(**{"load ": 0}).rename(columns={"load": " load"}),

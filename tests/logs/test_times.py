@@ -1,5 +1,7 @@
 """A log's time is found and checked, however it is written."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -35,6 +37,7 @@ TIMES = {
     "date and time apart": PLAIN.assign(Date=HOURS.strftime("%d/%m/%Y"), Time=HOURS.time),
     "date as the index": PLAIN.assign(Time=HOURS.strftime("%H:%M")).set_axis(HOURS.normalize()),
     "seconds": PLAIN.assign(**{"Time (sec)": 3600 * ROWS}),
+    "a longer name": PLAIN.assign(**{"Time since start [h]": ROWS}),
     "minutes": PLAIN.assign(t_min=60.0 * ROWS),
     "since 1970": PLAIN.assign(timestamp=HOURS.as_unit("ns").asi8),
     "a level": LOG.set_axis(pd.MultiIndex.from_product([["site"], HOURS])),
@@ -79,9 +82,10 @@ def test_day_and_month_are_told_apart_only_by_even_steps(pattern):
             cut_windows(log.drop(log.index[5:9]), T, missing=missing)
 
 
-def test_stamps_that_cannot_be_read_are_warned_of():
+@pytest.mark.parametrize("pattern", ["%d. Jänner %Y %H:%M", "%b %d %H:%M"])
+def test_stamps_that_cannot_be_read_are_warned_of(pattern):
     with pytest.warns(UserWarning, match=r"cannot be read.*unchecked.*to_datetime"):
-        assert_array_equal(cut_windows(written("%d. Jänner %Y %H:%M"), T), WINDOWS)
+        assert_array_equal(cut_windows(written(pattern), T), WINDOWS)
 
 
 def test_a_row_with_values_needs_a_time():
@@ -91,7 +95,7 @@ def test_a_row_with_values_needs_a_time():
 
 @pytest.mark.parametrize("label", ["T", "T (s)", "dead time", "min"])
 def test_a_rising_signal_is_not_the_time(label):
-    column = ROWS**2 if label == "min" else ROWS
+    column = ROWS**2 if label in ("min", "dead time") else ROWS
     assert cut_windows(PLAIN.assign(**{label: column}), T).signal_labels[-1] == label
 
 
@@ -143,6 +147,7 @@ def test_days_that_follow_the_clock_do_not_drift():
 def test_the_step_must_be_dt_in_some_unit(step, dt, fits, recwarn):
     plant, log = PLANT.copy(), LOG.set_axis(pd.date_range("2026", periods=72, freq=step))
     plant.dt = dt
+    warnings.simplefilter("always")
     for runs in (cut_windows(log, T), [log[:T], log[T : 2 * T]]):
         recwarn.clear()
         sample_noise(plant, RecordedNoise(runs, 1, 1), T, 1, **VALVE)
