@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.checks import as_array
 from .._base.labels import plain
+from .._base.linalg import Array
 from .clock import Clock
 from .columns import Columns
 from .dialects import check_dialect, is_unnamed, read_numbers

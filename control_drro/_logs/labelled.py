@@ -45,10 +45,10 @@ class Signals(ct.NamedSignal):
     _overwritten: list[bool]  # shared with the views of the same memory
 
     def __new__(cls, values: Array, source: Columns, marks: Marks | None = None) -> "Signals":
-        self = np.asarray(values).view(cls)
+        self: Any = np.asarray(values).view(cls)
         if marks is None:
-            signals, _, steps = np.indices(self.shape, np.int32, sparse=True)
-            marks = (signals, steps) if source.state == "kept" else ()
+            grids = np.indices(self.shape, np.int32, sparse=True)  # signal, trace, time
+            marks = grids[::2] if source.state == "kept" else ()
         self._source, self._state = source, (self.shape, marks)
         return self
 
@@ -78,7 +78,7 @@ class Signals(ct.NamedSignal):
         if not self._marks:
             return replace(source, state="mixed" if source.state == "mixed" else "lost", steps=())
         owners, ticks = self._marks
-        strides = np.unique(np.diff(ticks)) if ticks.ndim else []
+        strides = np.unique(np.diff(ticks))
         steps = tuple(
             replace(s, size=s.size * strides[0]) for s in source.steps if len(strides) == 1
         )
@@ -125,7 +125,8 @@ class Signals(ct.NamedSignal):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         bare = {key: _bare(value) for key, value in kwargs.items()}
         result = getattr(ufunc, method)(*_bare(inputs), **bare)
-        given, marks = [each for each in inputs if isinstance(each, Signals)], ()
+        given = [each for each in inputs if isinstance(each, Signals)]
+        marks: Marks = ()
         if type(result) is np.ndarray and given and (found := _merge(given)[1]):
             if method == "__call__" and ufunc.signature is None:
                 owners, ticks = zip(*found, strict=True)
@@ -236,10 +237,8 @@ def _merge(given: Sequence[Signals]) -> tuple[Columns, list[Marks]]:
                 labels.index(e) if e in labels else known.index(plain(e)) for e in other.labels
             ]
             own = own and (np.array([*codes, _MIXED], np.int32)[own[0]], own[1])
-            steps, cuts = (
-                tuple(dict.fromkeys(each))
-                for each in (source.steps + other.steps, source.cuts + other.cuts)
-            )
+            steps = tuple(dict.fromkeys(source.steps + other.steps))
+            cuts = tuple(dict.fromkeys(source.cuts + other.cuts))
             source = Columns(labels, source.state, source.left_out | other.left_out, steps, cuts)
         marks.append(own)
     return source, marks if all(marks) else []

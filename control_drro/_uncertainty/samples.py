@@ -55,7 +55,8 @@ class Samples(Nominal):
             for fault in rows.columns.left_out.values():
                 raise fault
             xi, keys = rows.values.T, rows.keys
-        self._xi = frozen(as_array(xi, "xi", copies=COPIES))
+        # One order in memory gives the same round-off, however the data came.
+        self._xi = frozen(np.asarray(as_array(xi, "xi", copies=COPIES), order="C"))
         if self._xi.ndim != 2 or not self._xi.size:
             raise ValueError(
                 "xi must have one stacked sample a row, with shape (samples, entries) and at "
