@@ -59,7 +59,9 @@ def read_weights(value: Any, keys: list[Any] | None, count: int) -> Array:
         )
     if abs(array.sum() - 1) > 1e-6:
         raise ValueError(f"weights must sum to 1, got {array.sum():.9g}: divide them by their sum")
-    return array[pair(given, keys, "weights") or slice(None)] / array.sum()
+    array = array[pair(given, keys, "weights") or slice(None)]
+    # Weights that are read twice must not change in their last bit.
+    return array if abs(array.sum() - 1) < 1e-14 else array / array.sum()
 
 
 def read_starts(value: Any, runs: Runs, axes: Sequence[str]) -> Runs:
