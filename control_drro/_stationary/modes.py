@@ -70,9 +70,11 @@ def check_modes(
         for pole in dict.fromkeys(places):
             test = np.vstack([dynamics - pole * np.eye(len(A)), rows])  # Hautus's
             if np.linalg.svd(test, compute_uv=False)[-1] <= tolerance:
-                raise ValueError(
-                    message.format(name_mode(pole, np.linalg.svd(test)[2][-1], states))
-                )
+                mode = np.linalg.svd(test)[2][-1]
+                # Participation factors depend on no units, but vanish at a repeated pole.
+                shares = mode * np.linalg.svd(test[: len(A)])[0][:, -1]
+                mode = shares if abs(shares).sum() > _NEAR else mode
+                raise ValueError(message.format(name_mode(pole, mode, states)))
 
 
 def name_slowest(A: Array, states: Sequence[str]) -> str:

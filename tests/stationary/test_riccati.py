@@ -115,3 +115,8 @@ def test_a_zero_on_the_circle_is_named():
 def test_controls_that_cancel_at_no_cost_are_named():
     with pytest.raises(ValueError, match="not unique: 'first', 'second'"):
         regulator(0.5, [[1, 2]], 1, [[0, 0]])
+
+
+def test_a_mode_is_named_by_its_own_state_and_not_by_those_that_feed_it():
+    with pytest.raises(ValueError, match=r"no disturbance reaches.*z = 1 \(in 's0'\)"):
+        predictor([[1, 30], [0, 0.5]], [[0], [0]], [[1, 0]], 1)
