@@ -42,7 +42,7 @@ class Signals(ct.NamedSignal):
     trace_labels = None
     _source: Columns
     _state: tuple[tuple[int, ...], Marks]  # the marks hold only for this shape
-    _overwritten: list[bool]  # shared with the views of the same memory
+    _damage: set[str]  # what writing did to the labels; shared with the views of this memory
 
     def __new__(cls, values: Array, source: Columns, marks: Marks | None = None) -> "Signals":
         self: Any = np.asarray(values).view(cls)
@@ -54,7 +54,7 @@ class Signals(ct.NamedSignal):
 
     def __array_finalize__(self, parent: Any) -> None:
         self._source, self._state = getattr(parent, "_source", Columns()), ((), ())
-        self._overwritten = [False]
+        self._damage = set()
 
     @property
     def signal_labels(self) -> list[Any] | None:
@@ -91,8 +91,8 @@ class Signals(ct.NamedSignal):
     @property
     def _marks(self) -> Marks:
         shape, marks = self._state
-        if marks and self._overwritten[0]:
-            marks = np.full((1,) * len(shape), _MIXED), marks[1]
+        if marks and self._damage:
+            marks = (np.full((1,) * len(shape), _MIXED), marks[1]) * ("mixed" in self._damage)
         return marks if shape == self.shape and self.ndim and self.size else ()
 
     def _positions(self, key: Any) -> Any:
@@ -120,7 +120,9 @@ class Signals(ct.NamedSignal):
         if isinstance(target, Signals) and isinstance(value, Signals):
             _, marks = _merge([target, value])
             if marks and (marks[0][0] != marks[1][0]).any():
-                self._overwritten[0] = True
+                self._damage.add("mixed")
+            elif not marks and target._marks and target._marks[0].size > 1:
+                self._damage.add("lost")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         bare = {key: _bare(value) for key, value in kwargs.items()}
@@ -153,6 +155,8 @@ class Signals(ct.NamedSignal):
         if function is np.concatenate and simple and 0 < len(given) == len(listed):
             return _move(lambda *arrays: np.concatenate(arrays, *args[1:], **kwargs), *given)
         result = super().__array_function__(function, types, args, kwargs)
+        if function is np.copyto and len(args) > 1:
+            self._note_writing(args[0], args[1])
         if function in (np.copy, np.nan_to_num) and isinstance(result, np.ndarray):
             return _wrap(np.asarray(result), given, self._marks)
         if type(result) is np.ndarray and result.dtype.kind == "f":
@@ -171,7 +175,7 @@ class Signals(ct.NamedSignal):
 
     def _note_shuffle(self, axis: int) -> None:
         if self._marks and self._marks[0].shape[axis] > 1:
-            self._overwritten[0] = True
+            self._damage.add("mixed")
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         return Signals, (np.asarray(self), self._source, self._marks)
@@ -208,7 +212,7 @@ def _wrap(result: Any, given: list[Signals], marks: Marks) -> Any:
     padded = (mark.reshape((1,) * (result.ndim - mark.ndim) + mark.shape) for mark in marks)
     wrapped = Signals(result, _merge(given)[0], tuple(map(_compact, padded)))
     if np.may_share_memory(result, np.asarray(given[0])):
-        wrapped._overwritten = given[0]._overwritten
+        wrapped._damage = given[0]._damage
     return wrapped
 
 

@@ -94,6 +94,7 @@ def overwritten(runs):
         lambda runs: runs + runs[::-1],
         lambda runs: np.concatenate([cut_windows(LOG, T), runs], axis=1),
         overwritten,
+        lambda runs: np.copyto(runs, np.roll(runs, 1, axis=0)) or runs,
     ],
 )
 def test_labels_that_cannot_follow_are_warned_of(change):
