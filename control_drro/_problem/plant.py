@@ -2,14 +2,14 @@
 
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import control as ct
 import numpy as np
 
 from .._base.checks import as_array, as_count
-from .._base.limits import check_horizon
+from .._base.limits import check_horizon, check_memory
 from .._base.linalg import Array
 from .layout import Layout
 
@@ -153,8 +153,18 @@ def make_plant(
     dt = _common_timebase(systems, names)
     first = make_model(systems[0], control_indices, disturbance_indices, names[0])
     channels = first.control_indices, first.disturbance_indices
-    models = [make_model(s, *channels, name) for s, name in zip(systems, names, strict=True)]
-    steps: dict[str, Any] = {m: np.array([getattr(each, m) for each in models]) for m in _MATRICES}
+    if all(system is systems[0] for system in systems):
+        return replace(first.over(horizon), varying=True)
+    check_memory(
+        float(horizon * sum(getattr(first, m).size for m in _MATRICES)),
+        f"a plant of {first.nx} states that varies over {horizon:,} steps",
+        "Use a shorter horizon or a smaller model",
+    )
+    steps: dict[str, Any] = {m: np.empty((horizon, *getattr(first, m).shape)) for m in _MATRICES}
+    for t, (system, name) in enumerate(zip(systems, names, strict=True)):
+        model = make_model(system, *channels, name)
+        for m in _MATRICES:
+            steps[m][t] = getattr(model, m)
     return Plant(**{**vars(first), **steps, "dt": dt}, varying=True)
 
 

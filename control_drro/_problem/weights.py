@@ -1,6 +1,7 @@
 """The cost's weights in all their forms, checked and factored."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from .._base.checks import as_array
 from .._base.limits import check_memory
 from .._base.linalg import Array, block_diagonal
-from .._base.roots import square_root
+from .._base.roots import round_off, square_root
+from .labelled import ordered, ordered_cross
 from .plant import Model, Plant
 
 _JOINT = "the joint weight [[R, N'], [N, Q]] of Q, R and cross_weight"
@@ -22,73 +24,110 @@ class Weights:
     instead, and the other two hold its diagonal blocks, which serve to stabilise the plant.
     """
 
-    stage: Array  # (T, nu + nx, nu + nx)
+    horizon: int
+    parts: tuple[Array, ...]  # down the diagonal of `stage`: (1 or T, n, n), or (1 or T, n)
     terminal: Array  # (nx, nx)
     coupled: Array | None = None
+
+    @cached_property
+    def stage(self) -> Array:
+        """``(T, nu + nx, nu + nx)``. It is formed late, so that a refusal takes no memory."""
+        ends = np.cumsum([part.shape[1] for part in self.parts])
+        stage = np.zeros((max(map(len, self.parts)), ends[-1], ends[-1]))
+        for part, end in zip(self.parts, ends, strict=True):
+            span = slice(end - part.shape[1], end)
+            stage[:, span, span] = _matrices(part)
+        return np.broadcast_to(stage, (self.horizon, *stage.shape[1:]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Weight:
+    """One of the user's weights."""
+
+    name: str
+    blocks: Array  # one for all steps or one for each: matrices, or diagonals
+    forgiven: float
+    whole: Array | None = None  # the stacked matrix, if it couples steps
+
+    def factors(self, steps: slice = slice(None)) -> Array:
+        """Square ``F[t]`` with ``F[t]' F[t] = blocks[t]``, or diagonals for diagonals."""
+        blocks, numbers = self.blocks[steps], range(len(self.blocks))[steps]
+        if blocks.ndim == 3:
+            diagonals = blocks.diagonal(0, 1, 2)
+            if np.count_nonzero(blocks) == np.count_nonzero(diagonals):
+                blocks = diagonals
+        if blocks.ndim == 2 and blocks.min() >= 0:
+            return np.sqrt(blocks)
+        factors = np.zeros(blocks.shape)
+        for factor, block, step in zip(factors, blocks, numbers, strict=True):
+            name = self.name if len(self.blocks) == 1 else f"{self.name} at step {step}"
+            root = square_root(block, name, self.forgiven).T
+            factor[: len(root)] = root
+        return factors
+
+    def stacked(self, steps: int) -> Array:
+        """The matrix on the stacked signal."""
+        if self.whole is not None:
+            return self.whole
+        blocks = _matrices(self.blocks)
+        return block_diagonal(np.broadcast_to(blocks, (steps, *blocks.shape[1:])))
 
 
 def make_weights(
     plant: Plant, Q: Any, R: Any, terminal_weight: Any = None, cross_weight: Any = None
 ) -> Weights:
-    """Check the user's weights against the plant."""
+    """Check the user's weights against the plant. `R` may be singular: see `make_regulator`."""
     T, nx, nu = plant.horizon, plant.nx, plant.nu
+    state, terminal = _state_weight(plant, Q, terminal_weight)
+    control = _per_step(ordered(R, "R", plant.control_labels), "R", round_off(R), T, nu)
+    cross = _cross(cross_weight, plant)
+    coupled = state.whole is not None or control.whole is not None
+    if coupled:
+        check_memory(
+            6.0 * ((T + 1) * (nx + nu)) ** 2,
+            f"a cost that couples {T:,} steps",
+            "Use a shorter horizon, or weights that do not couple steps",
+        )
+    steps = max(len(state.blocks[:T]), len(control.blocks), len(cross))
     check_memory(
-        3.0 * T * (nx + nu) ** 2,
-        f"a plant of {nx} states over horizon {T:,}",
+        3.0 * steps * (nx + nu) ** 2,
+        f"a plant of {nx} states with weights that vary over {T:,} steps",
         "Use a shorter horizon or a smaller model",
     )
-    Q, R = as_array(Q, "Q"), as_array(R, "R")
-    if terminal_weight is None:
-        if Q.shape == (T, nx, nx):
-            raise ValueError(
-                f"Q, of shape {Q.shape}, stops short of the final state: add a matrix for step "
-                f"{T}, or give terminal_weight"
-            )
-        state, stacked_state = _per_step(Q, "Q", T + 1, nx)
-        terminal = _factors(state[-1:], "Q" if len(state) == 1 else f"Q[{T}]")[0]
-    else:
-        if Q.shape in ((T + 1, nx, nx), ((T + 1) * nx,) * 2, ((T + 1) * nx,)):
-            raise ValueError(
-                f"terminal_weight was given, but Q, of shape {Q.shape}, already covers step {T}: "
-                "give one or the other"
-            )
-        state, stacked_state = _per_step(Q, "Q", T, nx, may_couple=False)
-        last, _ = _per_step(as_array(terminal_weight, "terminal_weight"), "terminal_weight", 1, nx)
-        terminal = _factors(last, "terminal_weight")[0]
-    control, stacked_control = _per_step(R, "R", T, nu)
-    state = state[:T]
-
-    stage = np.zeros((T, nu + nx, nu + nx))
-    stage[:, :nu, :nu] = _factors(control, "R", definite=True)
-    stage[:, nu:, nu:] = _factors(state, "Q")
-    cross = _cross(cross_weight, T, nx, nu)
+    forgiven = max(state.forgiven, control.forgiven, round_off(cross_weight))
+    parts: tuple[Array, ...] = control.factors(), state.factors(slice(T))
     if cross.any():
-        joint = np.empty((max(len(state), len(control), len(cross)), nu + nx, nu + nx))
-        joint[:, :nu, :nu], joint[:, nu:, nu:] = control, state
+        joint = np.empty((steps, nu + nx, nu + nx))
+        joint[:, :nu, :nu] = _matrices(control.blocks)
+        joint[:, nu:, nu:] = _matrices(state.blocks[:T])
         joint[:, nu:, :nu], joint[:, :nu, nu:] = cross, cross.mT
-        stage[:] = _factors(joint, _JOINT)
-    if stacked_state is None and stacked_control is None:
-        return Weights(stage, terminal)
+        parts = (_Weight(_JOINT, joint, forgiven).factors(),)
+    if not coupled:
+        return Weights(T, parts, terminal)
 
-    check_memory(
-        6.0 * ((T + 1) * (nx + nu)) ** 2,
-        f"a cost that couples {T:,} steps",
-        "Use a shorter horizon, or weights that do not couple steps",
-    )
-    if stacked_state is None:
-        steps = np.broadcast_to(state, (T, nx, nx))
-        stacked_state = block_diagonal(np.concatenate([steps, [terminal.T @ terminal]]))
-    if stacked_control is None:
-        stacked_control = block_diagonal(np.broadcast_to(control, (T, nu, nu)))
-    stacked_cross = block_diagonal(np.broadcast_to(cross, (T, nx, nu)))
-    return Weights(stage, terminal, _coupled(stacked_state, stacked_control, stacked_cross))
+    inputs = T * nu
+    whole = np.zeros((inputs + (T + 1) * nx,) * 2)
+    whole[:inputs, :inputs] = control.stacked(T)
+    if terminal_weight is None:
+        whole[inputs:, inputs:] = state.stacked(T + 1)
+    else:
+        whole[inputs:-nx, inputs:-nx], whole[-nx:, -nx:] = state.stacked(T), terminal.T @ terminal
+    factor = np.zeros(whole.shape)
+    for weight, span in ((control, slice(inputs)), (state, slice(inputs, None))):
+        factor[span, span] = _root(whole[span, span], weight.name, weight.forgiven)
+    if cross.any():
+        whole[inputs:-nx, :inputs] = block_diagonal(np.broadcast_to(cross, (T, nx, nu)))
+        whole[:inputs, inputs:] = whole[inputs:, :inputs].T
+        factor = _root(whole, _JOINT, forgiven)
+    return Weights(T, parts, terminal, factor)
 
 
 def make_stage(model: Model, Q: Any, R: Any, cross_weight: Any = None) -> Array:
     """The weights of the infinite horizon: a step costs ``|stage @ col(u, x)|^2``."""
     nx, nu = model.nx, model.nu
-    for name, weight, size in (("Q", Q, nx), ("R", R, nu)):
-        if (shape := as_array(weight, name).shape) not in ((), (size,), (size, size)):
+    for name, weight, labels in (("Q", Q, model.state_labels), ("R", R, model.control_labels)):
+        size = len(labels)
+        if (shape := ordered(weight, name, labels).shape) not in ((), (size,), (size, size)):
             raise ValueError(
                 f"{name} must be a scalar, a diagonal {(size,)} or a matrix {(size, size)} at the "
                 f"infinite horizon, got shape {shape}. Stacked weights, or one a step, need a "
@@ -99,26 +138,48 @@ def make_stage(model: Model, Q: Any, R: Any, cross_weight: Any = None) -> Array:
             f"cross_weight must be one matrix {(nx, nu)} at the infinite horizon: one a step "
             "needs a finite horizon"
         )
-    return make_weights(model.over(1), Q, R, None, cross_weight).stage[0]
+    return make_weights(model.over(1), Q, R, None, cross_weight).stage[0].copy()
+
+
+def _state_weight(plant: Plant, Q: Any, terminal_weight: Any) -> tuple[_Weight, Array]:
+    """``Q``, and the factor of the last state's weight."""
+    T, nx = plant.horizon, plant.nx
+    matrix = ordered(Q, "Q", plant.state_labels)
+    if terminal_weight is None:
+        if matrix.shape == (T, nx, nx):
+            raise ValueError(
+                f"Q, of shape {matrix.shape}, stops short of the final state: add a matrix for "
+                f"step {T}, or give terminal_weight"
+            )
+        state = last = _per_step(matrix, "Q", round_off(Q), T + 1, nx)
+    else:
+        if matrix.shape in ((T + 1, nx, nx), ((T + 1) * nx,) * 2, ((T + 1) * nx,)):
+            raise ValueError(
+                f"terminal_weight was given, but Q, of shape {matrix.shape}, already covers step "
+                f"{T}: give one or the other"
+            )
+        state = _per_step(matrix, "Q", round_off(Q), T, nx, may_couple=False)
+        matrix = ordered(terminal_weight, "terminal_weight", plant.state_labels)
+        last = _per_step(matrix, "terminal_weight", round_off(terminal_weight), 1, nx)
+    return state, _matrices(last.factors(slice(-1, None)))[0]
 
 
 def _per_step(
-    weight: Array, name: str, steps: int, size: int, *, may_couple: bool = True
-) -> tuple[Array, Array | None]:
-    """One block for all steps or one for each, and the whole matrix if it couples them."""
+    weight: Array, name: str, forgiven: float, steps: int, size: int, *, may_couple: bool = True
+) -> _Weight:
+    """A weight, whose shape says which form is meant."""
     whole = steps * size
     if weight.shape in ((), (size,)):
-        return (weight * np.eye(size))[None], None
-    if weight.shape == (size, size):
-        return weight[None], None
-    if weight.shape == (steps, size, size):
-        return weight, None
+        return _Weight(name, weight * np.ones((1, size)), forgiven)
+    if weight.shape in ((size, size), (steps, size, size)):
+        return _Weight(name, weight.reshape(-1, size, size), forgiven)
     if may_couple and weight.shape == (whole,):
-        return weight.reshape(steps, size, 1) * np.eye(size), None
+        return _Weight(name, weight.reshape(steps, size), forgiven)
     if may_couple and weight.shape == (whole, whole):
         index = np.arange(steps)
         blocks = weight.reshape(steps, size, steps, size)[index, :, index]
-        return blocks, weight if np.count_nonzero(weight) > np.count_nonzero(blocks) else None
+        couples = np.count_nonzero(weight) > np.count_nonzero(blocks)
+        return _Weight(name, blocks, forgiven, weight if couples else None)
     forms = f"a scalar, a diagonal {(size,)} or a matrix {(size, size)}"
     if steps > 1:
         forms += f", or one matrix a step {(steps, size, size)}"
@@ -126,10 +187,11 @@ def _per_step(
     raise ValueError(f"{name} must be {forms}; got shape {weight.shape}")
 
 
-def _cross(cross_weight: Any, steps: int, nx: int, nu: int) -> Array:
+def _cross(cross_weight: Any, plant: Plant) -> Array:
+    steps, nx, nu = plant.horizon, plant.nx, plant.nu
     if cross_weight is None:
         return np.zeros((1, nx, nu))
-    cross = as_array(cross_weight, "cross_weight")
+    cross = ordered_cross(cross_weight, "cross_weight", plant.state_labels, plant.control_labels)
     if cross.shape == (steps, nx, nu):
         return cross
     if cross.shape == (nx, nu) or (cross.ndim < 2 and 1 in (nx, nu) and cross.size == nx * nu):
@@ -142,29 +204,11 @@ def _cross(cross_weight: Any, steps: int, nx: int, nu: int) -> Array:
     )
 
 
-def _factors(blocks: Array, name: str, *, definite: bool = False) -> Array:
-    """Square ``F[t]`` with ``F[t]' F[t] = blocks[t]``."""
-    factors = np.zeros(blocks.shape)
-    for step, block in enumerate(blocks):
-        label = name if len(blocks) == 1 else f"{name} at step {step}"
-        diagonal = block.diagonal()
-        if np.count_nonzero(block) == np.count_nonzero(diagonal):
-            np.fill_diagonal(factors[step], square_root(diagonal, label, definite=definite))
-        else:
-            root = square_root(block, label, definite=definite)
-            factors[step, : root.shape[1]] = root.T
-    return factors
+def _matrices(blocks: Array) -> Array:
+    """A stack of matrices, from one of matrices or of diagonals."""
+    return blocks if blocks.ndim == 3 else blocks[:, :, None] * np.eye(blocks.shape[1])
 
 
-def _coupled(state: Array, control: Array, cross: Array) -> Array:
-    """``F`` with ``|F col(u, x)|^2 = x' state x + u' control u + 2 x[:T]' cross u``."""
-    controls = len(control)
-    joint = np.zeros((controls + len(state),) * 2)
-    joint[:controls, :controls] = _factors(control[None], "R", definite=True)[0]
-    joint[controls:, controls:] = _factors(state[None], "Q")[0]
-    if not cross.any():
-        return joint
-    joint[:controls, :controls], joint[controls:, controls:] = control, state
-    joint[controls : controls + len(cross), :controls] = cross
-    joint[:controls, controls : controls + len(cross)] = cross.T
-    return _factors(joint[None], _JOINT)[0]
+def _root(matrix: Array, name: str, forgiven: float) -> Array:
+    """A square ``F`` with ``F' F = matrix``."""
+    return _matrices(_Weight(name, matrix[None], forgiven).factors())[0]

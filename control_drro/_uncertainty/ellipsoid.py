@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import as_array, as_number, as_vector
 from .._base.linalg import EPS, Array, frozen
-from .._base.roots import square_root, symmetrised
+from .._base.roots import round_off, square_root, symmetrised
 from .nominal import _brief, _fit, _flat
 
 _ON_THE_SURFACE = 1e-9  # a point this little outside, against the ellipsoid's size, is on it
@@ -62,13 +62,13 @@ class Ellipsoid:
         matrix, self._q, self._c = as_array(P, "P"), frozen(_flat(q, "q")), as_number(c, "c")
         if not (matrix.size and self._q.size):
             raise ValueError(f"P and q must not be empty, got {matrix.shape} and {self._q.shape}")
-        self._root = square_root(matrix, "P", definite=True)
+        self._root = square_root(matrix, "P", round_off(P), definite=True)
         self._P = frozen(matrix)
         linear = self._q
         if matrix.ndim:
             linear = as_vector(linear, "q", len(matrix), "one a row of P")
         if matrix.ndim == 2:
-            self._center = frozen(-np.linalg.solve(symmetrised(matrix, "P"), linear))
+            self._center = frozen(-np.linalg.solve(symmetrised(matrix, "P", round_off(P)), linear))
         else:
             self._center = frozen(np.asarray(-linear / matrix))
         self._radius: float | None = None  # of a ball, whose c may have lost it to round-off

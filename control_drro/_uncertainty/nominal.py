@@ -1,16 +1,20 @@
 """Nominal distributions given by their moments, and what every nominal offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import as_array, as_vector
+from .._base.labels import match
 from .._base.linalg import Array, frozen
-from .._base.roots import square_root
+from .._base.roots import round_off, square_root
 from .._problem.filters import Convolution, Filter
+from .._problem.labelled import with_labels
 from .._problem.layout import Layout
 from .._problem.metric import Metric
 from .factor import Factor
@@ -93,7 +97,7 @@ class Moments(Nominal):
     def __init__(self, mean: ArrayLike, cov: ArrayLike) -> None:
         self._mean = frozen(_flat(mean, "mean"))
         self._cov = frozen(as_array(cov, "cov"))
-        self._root = square_root(self._cov, "cov")
+        self._root = square_root(self._cov, "cov", round_off(cov))
         if self.mean.ndim and self.cov.ndim and len(self.mean) != len(self.cov):
             raise ValueError(
                 f"mean has {len(self.mean)} entries, but cov has shape {self.cov.shape}: "
@@ -132,7 +136,8 @@ class WhiteNoise(Nominal):
     """A nominal distribution with independent steps, which fits any horizon.
 
     Each covariance is a variance for every signal, a diagonal, or a positive semidefinite matrix.
-    The disturbances and the sensor noise have zero mean.
+    The disturbances and the sensor noise have zero mean. A DataFrame or a Series that carries the
+    plant's labels, such as ``log.cov()``, is matched by label, and its other labels are ignored.
 
     Parameters
     ----------
@@ -156,13 +161,17 @@ class WhiteNoise(Nominal):
     WhiteNoise(QN=0.1, RN=0.01, P0=1, x0=0)
     """
 
+    _labels: Mapping[str, list[Any]] = MappingProxyType({})  # a released pickle has none
+
     def __init__(
         self, QN: ArrayLike, RN: ArrayLike, P0: ArrayLike | None = None, x0: ArrayLike = 0
     ) -> None:
         given = {"QN": QN, "RN": RN} | ({} if P0 is None else {"P0": P0})
-        self._given = {name: frozen(as_array(value, name)) for name, value in given.items()}
-        self._roots = {name: square_root(value, name) for name, value in self._given.items()}
-        self._given["x0"] = frozen(_flat(x0, "x0"))
+        read = {name: with_labels(value, name) for name, value in (given | {"x0": x0}).items()}
+        self._labels = {name: labels for name, (_, labels) in read.items()}
+        self._given = {name: frozen(read[name][0]) for name in given}
+        self._roots = {n: square_root(self._given[n], n, round_off(given[n])) for n in given}
+        self._given["x0"] = frozen(_flat(read["x0"][0], "x0"))
 
     @property
     def QN(self) -> Array:
@@ -194,21 +203,35 @@ class WhiteNoise(Nominal):
                 "for a known start"
             )
         mean = np.zeros(layout.size)
-        mean[: layout.nx] = as_vector(self.x0, "x0", layout.nx, "one a state")
+        mean[: layout.nx] = as_vector(
+            self._rows(self.x0, "x0", layout.states), "x0", layout.nx, "one a state"
+        )
         blocks = (
-            (1, _fit(self._roots["P0"], "P0", layout.nx, "one a state")),
-            (layout.horizon, _fit(self._roots["QN"], "QN", layout.nw, "one a disturbance")),
+            (1, self._root("P0", layout.nx, layout.states, "one a state")),
+            (layout.horizon, self._process(layout)),
             (layout.horizon, self._sensor(layout)),
         )
         return Centre(mean, Factor(blocks))
 
     def _spectrum(self, layout: Layout) -> Spectrum:
-        roots = _fit(self._roots["QN"], "QN", layout.nw, "one a disturbance"), self._sensor(layout)
+        roots = self._process(layout), self._sensor(layout)
         white = Filter.side_by_side(*map(Filter.static, roots))
         return Spectrum(np.zeros(layout.nw + layout.ny), white)
 
+    def _process(self, layout: Layout) -> Array:
+        return self._root("QN", layout.nw, layout.disturbances, "one a disturbance")
+
     def _sensor(self, layout: Layout) -> Array:
-        return _fit(self._roots["RN"], "RN", layout.ny, "one an output")
+        return self._root("RN", layout.ny, layout.outputs, "one an output")
+
+    def _root(self, name: str, size: int, labels: Sequence[str], meaning: str) -> Array:
+        return _fit(self._rows(self._roots[name], name, labels), name, size, meaning)
+
+    def _rows(self, array: Array, name: str, labels: Sequence[str]) -> Array:
+        """The rows for the plant's `labels`, if the argument `name` carried them."""
+        given = self._labels.get(name)
+        order = match(given, labels, name) if given else None
+        return array if order is None else array[order]
 
 
 def make_centre(nominal: Any, layout: Layout, metric: Metric) -> Centre:
