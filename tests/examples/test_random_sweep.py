@@ -1,22 +1,41 @@
-"""A slice of the dependability sweep: one problem of each kind."""
+"""A slice of the dependability sweep, and of its judge."""
 
 import dataclasses
 
 import pytest
 
-from examples.benchmarks.random_sweep import Case, check, make_case
+from examples.benchmarks.random_cases import KINDS, Case, make_case, of_kind
+from examples.benchmarks.random_judge import decimal, true_value
+from examples.benchmarks.random_sweep import check, main
+from tests.literal import Literal
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_random_problem_is_truly_certified(seed):
+def test_a_plain_problem_is_truly_certified(seed):
     assert check(make_case(seed))[0] == "certified"
 
 
-def test_the_check_catches_a_false_certificate(monkeypatch):
+def test_each_kind_is_truly_certified(capsys):
+    assert main(3 * len(KINDS)) == {"certified": 3 * len(KINDS)}
+    assert capsys.readouterr().out.count("| 3 | 0 | 0 | 0 | 0 |") == len(KINDS)
+
+
+@pytest.mark.parametrize("factor", [0.9999, 1.0001])
+def test_the_check_catches_a_false_certificate(monkeypatch, factor):
     design = Case.design
 
-    def for_a_smaller_ball(case, **options):
-        return design(dataclasses.replace(case, radius=0.99 * case.radius), **options)
+    def for_another_ball(case, **options):
+        return design(dataclasses.replace(case, radius=factor * case.radius), **options)
 
-    monkeypatch.setattr(Case, "design", for_a_smaller_ball)
-    assert check(dataclasses.replace(make_case(0), radius=1.0))[0] == "FALSE"
+    monkeypatch.setattr(Case, "design", for_another_ball)
+    assert check(dataclasses.replace(make_case(0, longest=5), radius=1.0))[0] == "FALSE"
+
+
+@pytest.mark.parametrize("criterion", ["regret", "cost"])
+def test_the_judge_agrees_with_the_papers_matrices(criterion):
+    case = dataclasses.replace(of_kind("coloured nominal", 0), criterion=criterion, radius=2.0)
+    case = dataclasses.replace(case, Q=case.Q**0, R=case.R**0)
+    ctrl, literal = case.design(), Literal(case.system, case.horizon)
+    value = literal.value(ctrl.K, ctrl.g, 2.0, case.mean, case.root @ case.root.T, criterion)
+    assert true_value(case, ctrl)[0] == pytest.approx(value, rel=1e-10)
+    assert true_value(case, ctrl, decimal)[0] == pytest.approx(value, rel=1e-10)
