@@ -78,6 +78,7 @@ class FiniteScenario:
                 f"the loop's response overflowed: {name} does not stabilise sys. Check the "
                 "feedback sign, or use a shorter horizon"
             )
+        shared.check_round_off(law, rows, at_mean, name)
         return Score(
             {criterion: Quadratic(shared, rows, at_mean, criterion) for criterion in CRITERIA},
             None if self.test is None else self.tested(np.square(signals[-1]).sum(axis=0)),

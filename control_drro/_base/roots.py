@@ -5,23 +5,26 @@ entry elsewhere excuses only what its last digits could have left there, and onl
 that it is coupled to.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .linalg import EPS, Array
+from .accurate import accurate_product
+from .linalg import EPS, Array, cholesky, invert_lower
 
 # The asymmetry or negativity that counts as round-off, by the bytes of a number.
 _ROUND_OFF = {8: 1e-9, 4: 1e-5, 2: 1e-2}
 DOUBLE = _ROUND_OFF[8]
+_BLURRED = 1e-5  # an eigenvalue this far below the largest has lost digits that count
 
 
 def round_off(value: Any) -> float:
     """The relative error to forgive in a value as the user gave it, by its dtype."""
     if isinstance(value, list | tuple):
         return max(map(round_off, value[:1]), default=DOUBLE)
-    dtypes = value.dtypes if hasattr(value, "columns") else [getattr(value, "dtype", None)]
+    dtypes: Any = value.dtypes if hasattr(value, "columns") else [getattr(value, "dtype", None)]
     sizes = [dtype.itemsize for dtype in dtypes if getattr(dtype, "kind", "") == "f"]
     return _ROUND_OFF[min([8, *sizes])]
 
@@ -98,6 +101,13 @@ def _factor(matrix: Array, forgiven: float) -> Array | None:
     keep = values > max(noise, 2 * negative)
     factor = np.zeros((len(matrix), int(keep.sum())))
     factor[live] = size[:, None] * vectors[:, keep] * np.sqrt(values[keep])
+    if keep.any() and negative <= noise and values[keep][0] < _BLURRED * values[-1]:
+        # The product shows each small eigenvalue in full. Scaling by powers of 2 rounds nothing.
+        powers = np.exp2(np.round(np.log2(size)))[:, None]
+        directions = vectors[:, keep] * (powers / size[:, None])
+        image = accurate_product(matrix[np.ix_(live, live)] / powers / powers.T, directions)
+        with suppress(np.linalg.LinAlgError):
+            factor[live] = powers * image @ invert_lower(cholesky(directions.T @ image)).T
     return factor
 
 

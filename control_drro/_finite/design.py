@@ -9,6 +9,7 @@ from .._base.limits import Size, check_lift
 from .._base.settings import Settings
 from .._control.certificate import Certificate
 from .._control.controller import PurifiedOutputController
+from .._control.policy import Policy
 from .._control.storage import Record
 from .._problem.problem import Problem
 from .._uncertainty.bounded import Support, make_support
@@ -16,6 +17,7 @@ from .._uncertainty.nominal import Centre, make_centre
 from .._uncertainty.samples import for_plant
 from . import solvers
 from .lift import Lift, isotropic_deviation, make_lift
+from .lqg import design_lqg
 from .normal_form import NormalForm
 from .realise import realise
 from .solve import Solution, other_method, solve
@@ -72,6 +74,8 @@ def design(
     centre = make_centre(nominal, layout, problem.metric)
     if support is not None:
         support = make_support(support, nominal, problem.metric, str(layout))
+    elif radius == 0 and (found := design_lqg(problem, centre, settings)):
+        return _controller(problem, *found, radius, settings)
     return prepare(problem, centre, support, [settings.method], radius).design(radius, settings)
 
 
@@ -84,11 +88,13 @@ def deliver(
     settings: Settings,
 ) -> PurifiedOutputController:
     """The controller of a solution, raised inside a `SynthesisError` if its gap exceeds `tol`."""
-    plant, bounds, tol = lift.problem.plant, solution.bounds, settings.tol
+    bounds, tol = solution.bounds, settings.tol
     value = bounds.upper * form.value_unit
     replay_tol = 1.0 if bounds.upper <= bounds.zero else max(tol, bounds.gap, 1e-9)
     floor = bounds.zero * form.value_unit
-    policy = realise(lift, centre, form, solution.candidate, max(value, floor), replay_tol)
+    policy, round_off = realise(
+        lift, centre, form, solution.candidate, max(value, floor), replay_tol
+    )
     certificate = Certificate(
         value=float(value),
         lower_bound=float(min(bounds.lower, bounds.upper) * form.value_unit),
@@ -97,20 +103,8 @@ def deliver(
         iterations=int(solution.candidate.iterations),
         solve_time=time.perf_counter() - settings.started,
     )
-    controller = PurifiedOutputController(
-        Record(
-            policy,
-            certificate,
-            criterion=lift.problem.criterion,
-            radius=radius,
-            control_indices=plant.control_indices,
-            disturbance_indices=plant.disturbance_indices,
-            dt=plant.dt,
-            inputs=list(plant.output_labels),
-            outputs=plant.control_labels,
-            name=settings.name,
-        )
-    )
+    certificate = round_off.widen(certificate, tol)
+    controller = _controller(lift.problem, policy, certificate, radius, settings)
     if bounds.gap > tol:
         trouble = f" ({solution.trouble})" if solution.trouble else ""
         raise SynthesisError(
@@ -120,6 +114,26 @@ def deliver(
             controller,
         )
     return controller
+
+
+def _controller(
+    problem: Problem, policy: Policy, certificate: Certificate, radius: float, settings: Settings
+) -> PurifiedOutputController:
+    plant = problem.plant
+    return PurifiedOutputController(
+        Record(
+            policy,
+            certificate,
+            criterion=problem.criterion,
+            radius=radius,
+            control_indices=plant.control_indices,
+            disturbance_indices=plant.disturbance_indices,
+            dt=plant.dt,
+            inputs=list(plant.output_labels),
+            outputs=plant.control_labels,
+            name=settings.name,
+        )
+    )
 
 
 def _confined(lift: Lift, centre: Centre, radius: float, support: Support) -> NormalForm:

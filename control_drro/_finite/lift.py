@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.errors import SynthesisError
 from .._base.linalg import EPS, Array, cholesky, flush, invert_lower, squared_norm, triangle
+from .._problem.coordinates import in_good_coordinates
 from .._problem.metric import Metric
 from .._problem.problem import Problem
 from .._uncertainty.nominal import Centre
@@ -13,7 +14,7 @@ from .normal_form import NormalForm, scaled_ball
 from .observer import Observer, error_maps, make_observer
 from .regulator import Regulator, make_regulator
 
-_HUGE = 1e100  # beyond this, squares and their products overflow
+HUGE = 1e100  # beyond this, squares and their products overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class Lift:
     """
 
     problem: Problem
+    working: Problem  # the same, in the state coordinates of the two sweeps
     regulator: Regulator
     observer: Observer
     widths: Array  # (T,): the innovations known at each step
@@ -60,7 +62,7 @@ class Lift:
             gain_unit = float(np.linalg.norm(target)) or 1.0
             spread, mean = float(np.linalg.norm(factor)), float(np.linalg.norm(fixed_mean))
             distance_unit, radius = scaled_ball(spread, mean / gain_unit, radius)
-        if not gain_unit * max(distance_unit, np.abs(centre.mean).max()) < _HUGE * _HUGE**0.5:
+        if not gain_unit * max(distance_unit, np.abs(centre.mean).max()) < HUGE * HUGE**0.5:
             raise SynthesisError(
                 "the problem's value overflowed: express the weights, the nominal and the radius "
                 "in units that bring them nearer to 1"
@@ -84,7 +86,9 @@ class Lift:
 
     def regret_signal(self, feedback: Array, change: Array) -> Array:
         """``z`` less its offset, for changes of ``xi`` from its mean: columns in user's units."""
-        signals = self.rows @ self.problem.metric.contract(change)
+        move = self.problem.metric.contract(change)
+        # Through the rotation where the nominal went that way, so that its round-off shows.
+        signals = self.rows @ move if self.basis is None else self.reduced @ (self.basis.T @ move)
         return feedback @ signals[: self.innovations] - signals[len(signals) - len(feedback) :]
 
     def _causal(self) -> Array:
@@ -98,37 +102,45 @@ def make_lift(problem: Problem, *, isotropic: bool = False, complete: bool = Fal
     scale will be used. With `complete`, the rotation keeps every direction of ``xi``.
     """
     # A shape only mixes the columns: any observer's innovations hold all that the sensors saw.
-    plant, scale = problem.plant, problem.metric.sizes
+    working = in_good_coordinates(problem)
+    plant, scale = working.plant, problem.metric.sizes
     driving = plant.layout.driving
     try:
         with np.errstate(all="ignore"):
             cost = problem.criterion == "cost"
-            regulator = make_regulator(plant, problem.weights, problem.reference, clairvoyant=cost)
+            regulator = make_regulator(working, clairvoyant=cost)
             observer = make_observer(plant, scale)
             innovations, error = error_maps(plant, scale, observer, regulator.feedback)
             count, fixed = len(innovations), len(regulator.clairvoyant)
             rows = np.zeros((count + fixed + len(error), len(scale)))
             rows[:count] = flush(innovations)
             rows[count : count + fixed, :driving] = -regulator.clairvoyant * scale[:driving]
-            rows[count + fixed :] = -regulator.root @ error
+            rows[count + fixed :] = -regulator.weigh(error)
             rows[count + fixed :, :driving] -= regulator.preview * scale[:driving]
             largest = np.abs(rows).max()
     except np.linalg.LinAlgError:
         largest = np.inf
-    if not largest < _HUGE:
-        raise SynthesisError(
-            f"the plant's response overflowed over {plant.horizon} steps: it has a growing mode "
-            "that the controls cannot stabilise or the sensors cannot detect. Shorten the "
-            "horizon, or add an actuator or a sensor"
-        )
+    if not largest < HUGE:
+        raise overflow(plant.horizon)
     flush(rows[count:])
     rows = problem.metric.reshape(rows)
     if isotropic and not complete:
         basis, upper = None, triangle(rows.T)
     else:
         basis, upper = np.linalg.qr(rows.T, mode="complete" if complete else "reduced")
+        if not complete:  # an entry that nothing depends on may have any variance
+            basis[~rows.any(axis=0)] = 0.0
     widths = np.cumsum(observer.live.sum(axis=1))
-    return Lift(problem, regulator, observer, widths, rows, upper.T, basis)
+    return Lift(problem, working, regulator, observer, widths, rows, upper.T, basis)
+
+
+def overflow(horizon: int) -> SynthesisError:
+    """The error for sweeps that overflowed."""
+    return SynthesisError(
+        f"the plant's response overflowed over {horizon} steps: it has a growing mode "
+        "that the controls cannot stabilise or the sensors cannot detect. Shorten the "
+        "horizon, or add an actuator or a sensor"
+    )
 
 
 def isotropic_deviation(centre: Centre, metric: Metric) -> float | None:

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.linalg import Array, invert_lower, triangle
-from .._problem.plant import Plant
+from .._base.accurate import graded_triangle
+from .._base.linalg import Array, invert_lower, squared_norm, triangle
+from .._problem.layout import Layout
+from .._problem.plant import Plant, each_step
+from .._uncertainty.factor import Factor
 
 # An innovation this small, against the terms that it is the sum of, is round-off: it is empty.
 _EMPTY = 1e-11
@@ -13,7 +16,7 @@ _EMPTY = 1e-11
 
 @dataclass(frozen=True, eq=False)
 class Observer:
-    """The filter for an ``xi`` of unit covariance in units of the scale, whatever the nominal.
+    """A Kalman filter.
 
     With the innovation ``e = y - D u - C xhat``, the prediction is
     ``xhat+ = A xhat + B u + gain[t] @ e``, and ``whitening[t] @ e`` has unit covariance in its
@@ -25,37 +28,123 @@ class Observer:
     live: Array  # (T, ny), boolean
 
 
-def make_observer(plant: Plant, scale: Array) -> Observer:
-    """Run the filter's Riccati recursion in square-root form."""
-    T, nx, nw, ny = plant.horizon, plant.nx, plant.nw, plant.ny
-    start, disturbance, sensor = plant.layout.split(scale)
-    dynamics = np.concatenate([plant.C, plant.A], axis=1).mT
-    direct = np.concatenate([plant.Dw, plant.Bw], axis=1).mT * disturbance[:, :, None]
-    whitening, update = np.zeros((T, ny, ny)), np.zeros((T, ny, nx))
-    live = np.ones((T, ny), dtype=bool)
-    noiseless = not sensor[0].all()
+@dataclass(frozen=True, eq=False)
+class White:
+    """Square factors of the covariances of ``x[0]``, and of each ``w[t]`` and ``v[t]``."""
 
-    # Rows are independent unit noises; columns are the innovation, then the next error.
-    array = np.zeros((nx + nw + ny, ny + nx))
-    array[nx + nw :, :ny] = np.diag(sensor[0])
-    S, error_size = np.diag(start), start
+    start: Array  # (nx, nx)
+    process: Array  # (T, nw, nw)
+    sensor: Array  # (T, ny, ny)
+
+    @classmethod
+    def diagonal(cls, deviations: Array, layout: Layout) -> "White":
+        """The noise whose entries are independent."""
+        start, *rest = layout.split(deviations)
+        steps = (each[:1] if (each == each[0]).all() else each for each in rest)
+        roots = (each[:, :, None] * np.eye(each.shape[1]) for each in steps)
+        return cls(np.diag(start), *(_repeated(each, layout.horizon) for each in roots))
+
+    @classmethod
+    def of(cls, factor: Factor, layout: Layout) -> "White | None":
+        """The noise with this covariance, or None if its steps may be correlated."""
+        if factor.diagonal:
+            return cls.diagonal(factor.deviations(), layout)
+        white = [(1, layout.nx), (layout.horizon, layout.nw), (layout.horizon, layout.ny)]
+        blocks = [block for _, block in factor.blocks]
+        if [(count, len(block)) for count, block in factor.blocks] != white or not all(
+            isinstance(block, np.ndarray) for block in blocks
+        ):
+            return None
+        start, *rest = map(_square, blocks)
+        return cls(start, *(_repeated(each, layout.horizon) for each in rest))
+
+    def through(self, matrices: Array) -> Array:
+        """Maps of each ``w[t]``, as maps of unit noise."""
+        return each_step(np.matmul, matrices, self.process)
+
+
+class Step:
+    """One step of the prediction error, as an array whose rows are independent unit noises.
+
+    Its columns are the innovation, the next error before it is corrected, and a target: the sum
+    of ``from_error[t]`` on the error and ``from_noise[t]`` on the unit noise of ``w[t]``.
+    """
+
+    def __init__(self, plant: Plant, noise: White, from_error: Array, from_noise: Array) -> None:
+        self.plant, self.noise = plant, noise
+        self.start = plant.initial(noise.start).T
+        self.dynamics = each_step(lambda *maps: np.concatenate(maps, 1).mT, plant.C, plant.A)
+        direct = each_step(lambda *maps: np.concatenate(maps, 1), plant.Dw, plant.Bw)
+        self._direct, self._target = noise.through(direct).mT, (from_error.mT, from_noise.mT)
+        self._array = np.zeros(
+            (plant.nx + plant.nw + plant.ny, plant.ny + plant.nx + from_error.shape[1]), order="F"
+        )
+
+    def array(self, t: int, error: Array) -> Array:
+        """The array at step `t`, for the covariance ``error' error``. The next call reuses it."""
+        array, (nx, joint) = self._array, self.dynamics.shape[1:]
+        ny = joint - nx
+        array[:nx, :joint], array[nx:-ny, :joint] = error @ self.dynamics[t], self._direct[t]
+        array[-ny:, :ny] = self.noise.sensor[t].T
+        if array.shape[1] > joint:
+            array[:nx, joint:], array[nx:-ny, joint:] = (
+                error @ self._target[0][t],
+                self._target[1][t],
+            )
+        return array
+
+
+def make_observer(plant: Plant, scale: Array) -> Observer:
+    """The filter for an ``xi`` of unit covariance in units of the scale, whatever the nominal."""
+    nothing = (np.zeros((plant.horizon, 0, size)) for size in (plant.nx, plant.nw))
+    return run_filter(Step(plant, White.diagonal(scale, plant.layout), *nothing))[0]
+
+
+def run_filter(step: Step) -> tuple[Observer, Array, float]:
+    """Run the filter's Riccati recursion in square-root form.
+
+    Returns the filter, the gain that best estimates the target from each innovation, and the
+    variance of what that leaves, summed over the steps.
+    """
+    plant, S = step.plant, step.start
+    T, nx, ny = plant.horizon, plant.nx, plant.ny
+    width = step.array(0, S).shape[1] - ny
+    whitening, update = np.zeros((T, ny, ny)), np.zeros((T, ny, width))
+    live, left = np.ones((T, ny), dtype=bool), 0.0
+    noiseless = not each_step(lambda roots: roots.any(axis=1), step.noise.sensor).all()
+    error_size = np.abs(S).sum(axis=0)
     for t in range(T):
-        array[:nx] = S @ dynamics[t]
-        array[nx : nx + nw] = direct[t]
+        array, count = step.array(t, S), ny
         if noiseless:
-            size = np.abs(S).sum(axis=0) @ np.abs(dynamics[t]) + np.abs(array[nx:]).sum(axis=0)
+            size = np.abs(S).sum(axis=0) @ np.abs(step.dynamics[t])
+            size += np.abs(array[nx:, : ny + nx]).sum(axis=0)
             mix = _informative(array[:, :ny], size[:ny] + np.abs(plant.C[t]) @ error_size)
             error_size, count = size[ny:], mix.shape[1]
-            R = triangle(np.hstack([array[:, :ny] @ mix, array[:, ny:]]))
-            whitening[t, :count] = invert_lower(R[:count, :count].T) @ mix.T
-            live[t, count:] = False
-        else:
-            count, R = ny, triangle(array)
-            whitening[t] = invert_lower(R[:ny, :ny].T)
-        update[t, :count], S = R[:count, count:], R[count:, count:]
+            array = np.hstack([array[:, :ny] @ mix, array[:, ny:]])
+        # Any observer serves the lift, so only a target needs the small rows kept accurate.
+        R = graded_triangle(array, count + nx) if width > nx else triangle(array)
+        inverse = invert_lower(R[:count, :count].T)
+        update[t, :count], S = R[:count, count:], R[count : count + nx, count : count + nx]
+        if width > nx:
+            left += squared_norm(R[count:, count + nx :])
         if noiseless:
-            S = _without_round_off(S, error_size)
-    return Observer(update.mT @ whitening, whitening, live)
+            inverse, S = inverse @ mix.T, _without_round_off(S, error_size)
+            live[t, count:] = False
+        whitening[t, :count] = inverse
+    gains = update.mT @ whitening
+    return Observer(gains[:, :nx], whitening, live), gains[:, nx:], left
+
+
+def _square(root: Array) -> Array:
+    """A square factor of the same covariance, from a diagonal or a factor of any width."""
+    if root.ndim == 1:
+        return np.diag(root)
+    root = triangle(root.T).T if root.shape[1] > len(root) else root
+    return np.pad(root, [(0, 0), (0, len(root) - root.shape[1])])
+
+
+def _repeated(matrices: Array, steps: int) -> Array:
+    return np.broadcast_to(matrices, (steps, *matrices.shape[-2:]))
 
 
 def _informative(innovation: Array, size: Array) -> Array:
@@ -93,7 +182,7 @@ def error_maps(
     from_sensor *= sensor[:, None]
 
     maps = np.empty((T, ny + nu, layout.size))
-    error = np.eye(nx, layout.size) * start[:, None]
+    error = plant.initial(np.eye(nx, layout.size) * start[:, None])
     for t in range(T):
         rows = from_error[t] @ error
         w, v = nx + t * nw, layout.driving + t * ny

@@ -7,16 +7,20 @@ import numpy as np
 
 from .._base.checks import as_radius
 from .._base.limits import check_memory
-from .._base.linalg import Array
+from .._base.linalg import Array, squared_norm
 from .._control.law import Law, run_loop
+from .._logs.notices import warn
+from .._problem.coordinates import in_good_coordinates
 from .._problem.problem import Problem
 from .._uncertainty.bounded import Support, make_support
 from .._uncertainty.nominal import Centre, make_centre
 from .._uncertainty.samples import Samples
 from .regulator import Regulator, make_regulator
+from .round_off import AFFINE, Claim, probes, replay
 
 _BATCH = 2**21  # the numbers in one batch of simulated runs
 _MAX_RADIUS = 1e100
+_FEW_DIGITS = 1e-6  # a relative error worth a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,7 @@ class Scenario:
     """
 
     problem: Problem
+    working: Problem  # the same, in the state coordinates of the regulator
     regulator: Regulator
     centre: Centre
     samples: Samples | None  # the nominal, if it is discrete
@@ -38,20 +43,34 @@ class Scenario:
 
         Running the closed loop never forms the plant's open-loop response, which may be huge.
         """
-        plant, regulator = self.problem.plant, self.regulator
+        plant, regulator = self.working.plant, self.regulator
         T, width = plant.horizon, max(_BATCH // len(xi), 256)
         z = np.empty((T * plant.nu, xi.shape[1]))
         with np.errstate(over="ignore", invalid="ignore"):
             for first in range(0, xi.shape[1], width):
                 batch = xi[:, first : first + width]
                 affine = np.full(batch.shape[1], float(not linear))
-                steps = run_loop(plant, law, *plant.layout.split(batch), affine)
+                x0, w, v = plant.layout.split(batch)
+                steps = run_loop(plant, law, plant.initial(x0), w, v, affine)
                 excess = [
                     u + L @ x for L, (x, _, u) in zip(regulator.feedback, steps, strict=False)
                 ]
                 foreseen = regulator.foreseen(batch, affine)
-                z[:, first : first + width] = regulator.root @ np.vstack(excess) + foreseen
+                z[:, first : first + width] = regulator.weigh(np.array(excess)) + foreseen
         return z
+
+    def check_round_off(self, law: Law, rows: Array, at_mean: Array, name: str) -> None:
+        """Warn if round-off spoils a law's figures, given the two parts of its ``z``."""
+        xi = probes(self.problem, self.centre, self.radius)
+        z = np.column_stack([at_mean, rows @ xi[:, 1:]])
+        claim = Claim(xi, z, self.regulator.foreseen(xi, AFFINE), None)
+        round_off = replay(self.working, self.centre, self.regulator, law, claim)
+        regret = squared_norm(at_mean) + squared_norm(z[:, 1:]) / (len(AFFINE) - 1)
+        if (slack := round_off.slack(regret)) > _FEW_DIGITS * regret:
+            warn(
+                f"round-off may move the regret of {name} by a fraction {slack / regret:.1e}. "
+                f"{round_off.reason()}"
+            )
 
     def clairvoyant_signal(self, xi: Array) -> Array:
         """``N d``, with a reference's offset, for each column of `xi`."""
@@ -74,10 +93,11 @@ def make_scenario(
     )
     if support is not None:
         support = make_support(support, nominal, problem.metric, str(plant.layout))
+    working = in_good_coordinates(problem)
     with np.errstate(all="ignore"):
-        regulator = make_regulator(plant, problem.weights, problem.reference, clairvoyant=True)
+        regulator = make_regulator(working, clairvoyant=True)
     samples = nominal if isinstance(nominal, Samples) else None
-    return Scenario(problem, regulator, centre, samples, radius, support)
+    return Scenario(problem, working, regulator, centre, samples, radius, support)
 
 
 def usable_radius(value: Any, name: str) -> float:

@@ -1,7 +1,7 @@
 """The user's state-space systems as checked arrays, split into controls and disturbances."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -78,6 +78,11 @@ class Plant(Wiring):
     """A plant over a finite horizon, with one matrix a step."""
 
     varying: bool
+    start: Array | None = None  # from the x[0] of xi to these states, if they are not the user's
+
+    def initial(self, x0: Array) -> Array:
+        """The first state, for the ``x[0]`` of ``xi`` or for columns of it."""
+        return x0 if self.start is None else self.start @ x0
 
     @property
     def horizon(self) -> int:
@@ -96,6 +101,14 @@ class Model(Wiring):
             m: np.broadcast_to(v, (horizon, *v.shape)) for m, v in matrices.items()
         }
         return Plant(**(vars(self) | steps), varying=False)
+
+
+def each_step(function: Callable[..., Array], *arrays: Array) -> Array:
+    """``function(*arrays)``, computed and stored once if each stack repeats one matrix."""
+    if any(array.ndim < 3 or array.strides[0] for array in arrays):
+        return function(*arrays)
+    once = function(*(array[:1] for array in arrays))
+    return np.broadcast_to(once, (len(arrays[0]), *once.shape[1:]))
 
 
 def is_infinite(horizon: Any) -> bool:

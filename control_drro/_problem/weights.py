@@ -28,10 +28,13 @@ class Weights:
     parts: tuple[Array, ...]  # down the diagonal of `stage`: (1 or T, n, n), or (1 or T, n)
     terminal: Array  # (nx, nx)
     coupled: Array | None = None
+    definite: bool = True  # whether R is, so that the best input is sure to be unique
 
     @cached_property
     def stage(self) -> Array:
         """``(T, nu + nx, nu + nx)``. It is formed late, so that a refusal takes no memory."""
+        if len(self.parts) == 1 and self.parts[0].shape[:-2] == (self.horizon,):
+            return self.parts[0]
         ends = np.cumsum([part.shape[1] for part in self.parts])
         stage = np.zeros((max(map(len, self.parts)), ends[-1], ends[-1]))
         for part, end in zip(self.parts, ends, strict=True):
@@ -96,6 +99,7 @@ def make_weights(
     )
     forgiven = max(state.forgiven, control.forgiven, round_off(cross_weight))
     parts: tuple[Array, ...] = control.factors(), state.factors(slice(T))
+    definite = _full_rank(parts[0])
     if cross.any():
         joint = np.empty((steps, nu + nx, nu + nx))
         joint[:, :nu, :nu] = _matrices(control.blocks)
@@ -103,7 +107,7 @@ def make_weights(
         joint[:, nu:, :nu], joint[:, :nu, nu:] = cross, cross.mT
         parts = (_Weight(_JOINT, joint, forgiven).factors(),)
     if not coupled:
-        return Weights(T, parts, terminal)
+        return Weights(T, parts, terminal, None, definite)
 
     inputs = T * nu
     whole = np.zeros((inputs + (T + 1) * nx,) * 2)
@@ -115,11 +119,12 @@ def make_weights(
     factor = np.zeros(whole.shape)
     for weight, span in ((control, slice(inputs)), (state, slice(inputs, None))):
         factor[span, span] = _root(whole[span, span], weight.name, weight.forgiven)
+    definite = _full_rank(factor[None, :inputs, :inputs])
     if cross.any():
         whole[inputs:-nx, :inputs] = block_diagonal(np.broadcast_to(cross, (T, nx, nu)))
         whole[:inputs, inputs:] = whole[inputs:, :inputs].T
         factor = _root(whole, _JOINT, forgiven)
-    return Weights(T, parts, terminal, factor)
+    return Weights(T, parts, terminal, factor, definite)
 
 
 def make_stage(model: Model, Q: Any, R: Any, cross_weight: Any = None) -> Array:
@@ -207,6 +212,11 @@ def _cross(cross_weight: Any, plant: Plant) -> Array:
 def _matrices(blocks: Array) -> Array:
     """A stack of matrices, from one of matrices or of diagonals."""
     return blocks if blocks.ndim == 3 else blocks[:, :, None] * np.eye(blocks.shape[1])
+
+
+def _full_rank(factors: Array) -> bool:
+    """Whether no factor has a row of zeros, which is how a singular weight shows."""
+    return bool((factors if factors.ndim == 2 else factors.any(axis=2)).all())
 
 
 def _root(matrix: Array, name: str, forgiven: float) -> Array:

@@ -1,7 +1,13 @@
+import tracemalloc
+
+import control as ct
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+import control_drro as drro
+from control_drro._problem.plant import make_model
+from control_drro._problem.weights import make_stage
 from tests.literal import Literal
 from tests.plants import pendulum
 from tests.proof import (
@@ -96,10 +102,8 @@ def test_coupling_stays_accurate_on_an_unstable_plant():
 @pytest.mark.parametrize(
     "weights, message",
     [
-        ({"R": 0}, "R must be positive definite, but has the eigenvalue 0"),
-        ({"R": np.ones((NU, NU))}, "R must be positive definite"),
-        ({"R": np.kron(np.ones((T, T)), np.eye(NU))}, "R must be positive definite"),
-        ({"R": np.arange(T)[::-1, None, None] * np.eye(NU)}, "R at step 3 must be positive def"),
+        ({"R": -1}, "R must be positive semidefinite, but has the eigenvalue -1"),
+        ({"R": np.arange(-1, 3)[::-1, None, None] * np.eye(NU)}, "R at step 3 must be positive"),
         ({"R": np.eye(3)}, r"R must be .*\(2, 2\).*\(4, 2, 2\).*\(8, 8\); got shape \(3, 3\)"),
         ({"Q": -1}, "Q must be positive semidefinite, but has the eigenvalue -1"),
         ({"Q": 2 * np.eye(15) - np.ones((15, 15)) / 3}, "Q must be positive semidefinite"),
@@ -115,3 +119,55 @@ def test_coupling_stays_accurate_on_an_unstable_plant():
 def test_bad_weights(weights, message):
     with pytest.raises(ValueError, match=message):
         newton(SYS, **{"Q": 1, "R": 1} | weights, horizon=T, radius=1)
+
+
+CHANGE = np.kron(np.diff(np.eye(T), axis=0), np.eye(NU))
+
+
+@pytest.mark.parametrize("radius", [0, 1])
+@pytest.mark.parametrize(
+    "Ju", [0 * np.eye(T * NU), np.kron(np.eye(T), np.ones((NU, NU))), CHANGE.T @ CHANGE]
+)
+def test_a_singular_R_where_the_cost_is_strictly_convex(Ju, radius):
+    assert_optimal(precise(SYS, 1, Ju, T, radius), Literal(SYS, T, Ju=Ju))
+
+
+@pytest.mark.parametrize("radius", [0, 1])
+@pytest.mark.parametrize(
+    "B, Q, R, place",
+    [
+        ([[0, 1], [0, 0]], 1, [0, 1], "'fan' at step 3"),  # it moves nothing
+        ([[1, 3], [0.1, 0.3]], 1, 0, "'valve' at step 3"),  # it moves what the other does
+        ([[1, 0], [0, 1]], [1, 0], [1, 0], "'valve' at step 3"),  # it acts too late
+        ([[1, 0], [0, 1]], 0, CHANGE.T @ CHANGE, "'(fan|valve)' at step 0"),  # a level is free
+    ],
+)
+def test_an_input_that_the_cost_does_not_fix_is_named(B, Q, R, place, radius):
+    sys = ct.ss([[0.9, 0.2], [0, 0.8]], B, [[1, 0]], 0, dt=1, inputs=["fan", "valve"])
+    with pytest.raises(ValueError, match=f"not unique.*{place}"):
+        newton(sys, Q, R, T, radius)
+
+
+def test_round_off_from_a_later_step_does_not_pass_for_a_cost():
+    # The last input cancels the final cost exactly, so nothing prices the one before it.
+    sys, row = ct.ss([[0.9, 0.3], [0.1, 0.7]], [[0.3], [0.7]], [[1, 0]], 0, dt=1), [0.1, 0.7]
+    with pytest.raises(ValueError, match=r"not unique.*at step 0"):
+        newton(sys, 0, 0, 2, 1, terminal_weight=np.outer(row, row))
+
+
+def test_the_infinite_horizon_takes_a_singular_R():
+    stage = make_stage(make_model(SYS), [1, 2, 3], [0, 4])
+    np.testing.assert_allclose(stage.T @ stage, np.diag([0, 4, 1, 2, 3]))
+
+
+@pytest.mark.parametrize("varying", ["nothing", "plant", "weights"])
+def test_a_refusal_takes_no_memory(varying):
+    sys = ct.ss(0.5 * np.eye(500), np.ones((500, 1)), np.ones((1, 500)), 0, dt=1)
+    weights = (np.ones(500 * 1001), np.arange(1.0, 1001)) if varying == "weights" else (1, 1)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="too large"):
+            newton([sys] * 1000 if varying == "plant" else sys, *weights, 1000, 1)
+        assert tracemalloc.get_traced_memory()[1] < 5e7
+    finally:
+        tracemalloc.stop()

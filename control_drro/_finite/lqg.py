@@ -1,0 +1,138 @@
+"""The nominal design for white noise, in time and memory that are linear in the horizon.
+
+The best input acts on the current innovation alone, so the two sweeps are the whole design. The
+filter's own recursion gives the lower bound, and a third, on the policy's gains, gives its value.
+"""
+
+import time
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._base.limits import check_memory
+from .._base.linalg import Array, squared_norm, triangle
+from .._base.settings import Settings
+from .._control.certificate import Certificate
+from .._control.policy import Policy
+from .._problem.coordinates import in_good_coordinates
+from .._problem.plant import Plant
+from .._problem.problem import Problem
+from .._uncertainty.nominal import Centre
+from .lift import HUGE, overflow
+from .observer import Step, White, run_filter
+from .realise import make_policy
+from .regulator import make_regulator
+from .round_off import AFFINE, Claim, probes, replay
+
+# Where a singular covariance leaves a tie, only the lift breaks it by a vanishing ridge. It is
+# used up to this many entries of xi; beyond them, an innovation that is empty gets no gain.
+_TIE_ENTRIES = 4000
+
+
+def design_lqg(
+    problem: Problem, centre: Centre, settings: Settings
+) -> tuple[Policy, Certificate] | None:
+    """The best controller under the nominal itself, or None if the problem needs the lift."""
+    if settings.method not in ("auto", "newton"):
+        return None
+    noise = White.of(centre.factor, problem.plant.layout)
+    if noise is None or problem.constraints is not None or problem.weights.coupled is not None:
+        return None
+    T, nx, nu, nw, ny = (getattr(problem.plant, n) for n in ("horizon", "nx", "nu", "nw", "ny"))
+    check_memory(
+        T * (nx + nw + nu + ny) * (6.0 * (nu + ny) + 40.0),
+        f"an LQG design with horizon {T:,}",
+        "Use a shorter horizon, a longer sample time or fewer signals",
+    )
+    try:
+        with np.errstate(all="ignore"):
+            return _design(in_good_coordinates(problem), centre, noise, settings)
+    except np.linalg.LinAlgError:
+        raise overflow(T) from None
+
+
+def _design(
+    problem: Problem, centre: Centre, noise: White, settings: Settings
+) -> tuple[Policy, Certificate] | None:
+    plant, cost = problem.plant, problem.criterion == "cost"
+    xi, backward = probes(problem, centre, 0.0), _Backward(plant, noise, cost)
+    regulator = make_regulator(problem, clairvoyant=cost, runs=xi, visit=backward.visit)
+    runs = np.eye(len(AFFINE))
+    foreseen, unavoidable = regulator.foreseen(runs, AFFINE), regulator.unavoidable(runs, AFFINE)
+    fixed = backward.total + squared_norm(unavoidable[:, 0])
+
+    step = Step(plant, noise, regulator.blocks @ regulator.feedback, backward.present)
+    observer, revealed, least = run_filter(step)
+    if not observer.live.all() and plant.layout.size <= _TIE_ENTRIES:
+        return None
+    gain, constant = -regulator.inverses @ revealed, regulator.unweigh(-foreseen[:, 0])
+    policy = make_policy(plant, centre.mean, regulator.feedback, observer.gain, gain, constant)
+    value = fixed + _present_regret(step, policy, regulator.blocks)
+    if not value < HUGE**3:
+        raise overflow(plant.horizon)
+
+    z = regulator.weigh(_excess(plant, policy, xi * (1 - AFFINE))) + foreseen * (1 - AFFINE)
+    claim = Claim(xi, z, foreseen, unavoidable if cost else None)
+    round_off = replay(problem, centre, regulator, policy, claim)
+    round_off.check(value, settings.tol)
+    # The two recursions agree in exact arithmetic, so any difference between them is round-off.
+    lower, seconds = min(fixed + least, value), time.perf_counter() - settings.started
+    gap = 1 - lower / value if value > round_off.zero else 0.0
+    certificate = Certificate(value, lower, min(gap, settings.tol), "newton", 0, seconds)
+    return policy, round_off.widen(certificate, settings.tol, abs(fixed + least - value))
+
+
+class _Backward:
+    """What white noise adds to the value whatever the policy, summed along the backward sweep.
+
+    That is the regret from later disturbances, and for the cost also the clairvoyant's part.
+    """
+
+    def __init__(self, plant: Plant, noise: White, cost: bool) -> None:
+        self.plant, self.noise, self.cost = plant, noise, cost
+        self.pushes = noise.through(plant.Bw)
+        self.present = np.empty((plant.horizon, plant.nu, plant.nw))  # from w[t] to z[t]
+        self.costate = np.zeros((plant.nx, 0))  # a factor of its covariance
+        self.total = 0.0
+
+    def visit(self, t: int, S: Array, inputs: Array, R: Array) -> None:
+        """Take in one step of `make_regulator`."""
+        plant, nx, nu = self.plant, len(S), len(R[0]) - len(S)
+        root, push = R[:nu, :nu], S @ self.pushes[t]
+        if self.cost:
+            # The input could cancel the push's part along its own columns. The rest is paid.
+            axes = lapack.dtrtrs(root, inputs.T, trans=1)[0]
+            self.present[t] = axes[:, :nx] @ push
+            rest = axes.T @ self.present[t]
+            rest[:nx] -= push
+            self.total += squared_norm(rest)
+            if t == 0:
+                self.total += squared_norm(R[nu : nu + nx, nu:] @ plant.initial(self.noise.start))
+            return
+        costate = np.hstack([S.T @ push, self.costate])
+        preview = lapack.dtrtrs(root, plant.B[t].T @ costate, trans=1)[0]
+        self.present[t] = preview[:, : plant.nw]
+        self.total += squared_norm(preview[:, plant.nw :])
+        self.costate = triangle(costate.T @ plant.A[t] - preview.T @ R[:nu, nu:]).T
+
+
+def _present_regret(step: Step, policy: Policy, roots: Array) -> float:
+    """The regret from noise up to each step, by the covariance of the policy's own error."""
+    nx, ny = policy.nx, policy.ny
+    gains = np.concatenate([-policy.observer_gain, roots @ policy.gain], axis=1).mT
+    error, total = step.start, 0.0
+    for t, gain in enumerate(gains):
+        array = step.array(t, error)
+        after = array[:, ny:] + array[:, :ny] @ gain
+        error, total = triangle(after[:, :nx]), total + squared_norm(after[:, nx:])
+    return total
+
+
+def _excess(plant: Plant, policy: Policy, changes: Array) -> Array:
+    """``u + L x`` for changes of ``xi`` from its mean, by the recursion of ``x - xhat``."""
+    x0, w, v = plant.layout.split(changes)
+    direct = plant.Dw @ w + v
+    errors = np.concatenate([[plant.initial(x0)], plant.Bw @ w - policy.observer_gain @ direct])
+    for t, gain in enumerate(policy.observer_gain):
+        errors[t + 1] += plant.A[t] @ errors[t] - gain @ (plant.C[t] @ errors[t])
+    return policy.feedback @ errors[:-1] + policy.gain @ (plant.C @ errors[:-1] + direct)
