@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,21 @@ from .realise import realise
 from .reduction import reductions
 from .scenario import Scenario
 from .solve import Solution, round_off, solve
-from .steady import check_setpoints, cost_origin, equilibrium
+from .steady import check_setpoints, operating_point
 
 METHODS = ("auto", "newton")
+_ADVICE = (
+    "Poles very near the unit circle, or signals of very different sizes, make a design hard: "
+    "try a longer sample time, a better conditioned realisation, or a nominal with some "
+    "variance in every signal"
+)
 
-_Candidate = tuple[StationaryPolicy, Bounds, Solution]
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    policy: StationaryPolicy
+    bounds: Bounds
+    solution: Solution
 
 
 def design(
@@ -49,28 +59,20 @@ def design(
         )
     form = make_normal_form(lift, nominal=lift is not scenario.lift)
 
-    best, lower, trouble = None, 0.0, "round-off limits the accuracy"
+    best, trouble = None, "round-off limits the accuracy"
     with settings.progress:
         try:
-            for policy, bounds, solution in _candidates(scenario, form, radius, settings):
-                lower = max(lower, bounds.claimed)
-                if best is None or bounds.value < best[1].value:
-                    best = policy, bounds, solution
-                best = best[0], replace(best[1], claimed=lower), best[2]
-                if best[1].gap <= settings.tol:
+            for best in _improvements(scenario, form, radius, settings):
+                if best.bounds.gap <= settings.tol:
                     return _deliver(problem, radius, best, settings)
         except (SolverFailure, np.linalg.LinAlgError) as error:
             trouble = str(error)
-    advice = (
-        "Poles very near the unit circle, or signals of very different sizes, make a design hard: "
-        "try a longer sample time, a better conditioned realisation, or a nominal with some "
-        "variance in every signal"
-    )
     if best is None:
-        raise SynthesisError(f"no stabilising controller was found ({trouble}). {advice}")
+        raise SynthesisError(f"no stabilising controller was found ({trouble}). {_ADVICE}")
     raise SynthesisError(
-        f"the design certified a gap of {best[1].gap:.2e}, not tol={settings.tol:g} ({trouble}). "
-        f"The best controller found is this error's `controller`; a larger tol accepts it. {advice}",
+        f"the design certified a gap of {best.bounds.gap:.2e}, not tol={settings.tol:g} "
+        f"({trouble}). The best controller found is this error's `controller`; a larger tol "
+        f"accepts it. {_ADVICE}",
         _deliver(problem, radius, best, settings),
     )
 
@@ -88,41 +90,48 @@ def _check_options(support: Any, settings: Settings) -> None:
         )
 
 
-def _candidates(
+def _improvements(
     scenario: Scenario, form: NormalForm, radius: float, settings: Settings
 ) -> Iterator[_Candidate]:
-    """Stabilising policies with their bounds: for each solution, the smallest first."""
-    lift, mean, problem = scenario.lift, scenario.mean, scenario.lift.problem
-    origin = cost_origin(lift, mean)
-    held = np.zeros(len(problem.setpoints.outputs)) if problem.setpoints.outputs else None
-    rest = equilibrium(lift, mean, origin, held)
-    point = np.concatenate([rest.u, rest.x])
+    """The best policy so far, after each one tried: for each solution, the smallest first."""
+    lift, problem = scenario.lift, scenario.lift.problem
+    rest, constant = operating_point(lift, scenario.mean)
     colour = scenario.colour if form.lift is lift else Filter.static(np.ones(form.lift.G.shape[1]))
-    ball, constant = Ball(colour, radius), problem.stage @ (point - origin)
-    if problem.criterion == "cost" and held is None and constant.any():
+    ball = Ball(colour, radius)
+    if problem.criterion == "cost" and constant.any():
         ball = Ball(colour, radius, constant, form.steady_rows())
-    zero = round_off(form, ball) + 1e-24 * squared_norm(problem.stage @ point)
+    zero = round_off(form, ball, squared_norm(problem.stage @ np.concatenate([rest.u, rest.x])))
 
+    best, lower, gaps = None, 0.0, [np.inf, np.inf]
     for solution in solve(form, ball, settings):
+        lower = max(lower, solution.lower)
         for law, gamma in reductions(solution.law, solution.screen, solution.slack):
             if len(ball.constant) and 0 < gamma < np.inf:
                 # The best offset leaves no regret at the mean that the adversary moves to.
-                rest = equilibrium(lift, mean + steady_gain(lift.noise) @ ball.shift(gamma), origin)
+                moved = scenario.mean + steady_gain(lift.noise) @ ball.shift(gamma)
+                rest, _ = operating_point(lift, moved)
             policy = realise(form, law, rest)
-            if np.isfinite(value := worst_value(scenario, policy, radius, gamma)):
-                yield policy, Bounds(value, solution.lower, zero), solution
+            value = worst_value(scenario, policy, radius, gamma)
+            if value < (np.inf if best is None else best.bounds.value):
+                best = _Candidate(policy, Bounds(value, lower, zero), solution)
+            if best is not None:
+                best = replace(best, bounds=replace(best.bounds, claimed=lower))
+                yield best
+        gaps.append(1.0 if best is None else best.bounds.gap)
+        if gaps[-1] > gaps[-3] / 2:
+            return
 
 
 def _deliver(
     problem: StationaryProblem, radius: float, candidate: _Candidate, settings: Settings
 ) -> StationaryController:
-    plant, (policy, bounds, solution) = problem.plant, candidate
+    plant, policy, bounds = problem.plant, candidate.policy, candidate.bounds
     certificate = Certificate(
         value=bounds.value,
         lower_bound=float(bounds.lower),
         gap=float(bounds.gap),
-        method=solution.method,
-        iterations=int(solution.iterations),
+        method=candidate.solution.method,
+        iterations=int(candidate.solution.iterations),
         solve_time=time.perf_counter() - settings.started,
     )
     references = [f"{plant.output_labels[i]}_ref" for i in policy.setpoints]

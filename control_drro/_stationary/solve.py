@@ -31,9 +31,9 @@ class Solution:
     iterations: int
 
 
-def round_off(form: NormalForm, ball: Ball) -> float:
-    """The value that round-off alone could give."""
-    return _ROUND_OFF * form.white[2] * (ball.radius**2 + energy(ball.colour))
+def round_off(form: NormalForm, ball: Ball, steady: float) -> float:
+    """The value that round-off alone could give, about an operating point of this `steady` cost."""
+    return _ROUND_OFF * (form.white[2] * (ball.radius**2 + energy(ball.colour)) + steady)
 
 
 def solve(form: NormalForm, ball: Ball, settings: Settings) -> Iterator[Solution]:

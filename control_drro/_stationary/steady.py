@@ -37,6 +37,15 @@ def cost_origin(lift: Lift, mean: Array) -> Array:
     return np.concatenate([held.u, held.x])
 
 
+def operating_point(lift: Lift, mean: Array) -> tuple[Steady, Array]:
+    """Where the loop should rest under this `mean`, and the root of the cost that remains there."""
+    problem, origin = lift.problem, cost_origin(lift, mean)
+    if count := len(problem.setpoints.outputs):
+        return equilibrium(lift, mean, origin, np.zeros(count)), np.zeros(len(problem.stage))
+    rest = equilibrium(lift, mean, origin)
+    return rest, problem.stage @ (np.concatenate([rest.u, rest.x]) - origin)
+
+
 def equilibrium(lift: Lift, mean: Array, origin: Array, setpoints: Array | None = None) -> Steady:
     """The equilibrium of least cost about `origin`, among those that hold any `setpoints`.
 

@@ -18,10 +18,9 @@ from .check import Check, check
 
 MAX_POLES = 600  # pairs
 _CENTRED = 0.3  # the Newton decrement, in units of the barrier's weight, at which that may fall
-_GROWTH = 3  # steps that a larger basis counts for
 _MAX_STEPS = 500
 _FINEST = 1e-16
-_PATIENCE = 40  # steps in which the gap must halve
+_PATIENCE = 100  # steps in which the gap must halve; those with many unknowns count for more
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,22 +47,22 @@ def first_poles(form: NormalForm, ball: Ball, *more: Array) -> Array:
 def iterates(form: NormalForm, ball: Ball, goal: float, progress: Progress) -> Iterator[Iterate]:
     """Yield an iterate whose estimated gap meets `goal`, then better ones, and at last the best."""
     path = _Path(form, ball)
-    best, least, mark, deadline = None, np.inf, np.inf, _PATIENCE
+    best, least, mark, spent = None, np.inf, np.inf, 0.0
     trouble = "Newton's method stopped making progress"
     for steps in range(_MAX_STEPS):
         point, grid = path.point, path.coarse
         mu, radius, gradient = point.mu, point.ball.radius, Gradient(point)
         progress.advance(least if least < np.inf else None)
-        if path.decrement <= _CENTRED * mu or steps >= deadline:
+        if path.decrement <= _CENTRED * mu or spent >= _PATIENCE:
             found = check(gradient, path.Y, grid, path.fine, path.sampled)
             if radius == ball.radius and found.gap < least:
                 best, least = Iterate(path.Y, path.fine, found, steps), found.gap
             if found.gap < mark / 2:
-                mark, deadline = found.gap, steps + _PATIENCE
+                mark, spent = found.gap, 0.0
             if best is not None and least <= goal:
                 yield best
                 best, goal = None, least / 10
-            if steps >= deadline or goal < _FINEST:
+            if spent >= _PATIENCE or goal < _FINEST:
                 break
             floor = goal / 3 * point.value
             allowed, unresolved = max(mu * point.columns, floor), found.errors.sum()
@@ -72,13 +71,14 @@ def iterates(form: NormalForm, ball: Ball, goal: float, progress: Progress) -> I
                     if not path.grow(found.errors, max(floor / 10, 1e-4 * allowed)):
                         trouble = "the best controller has finer detail than the largest basis"
                         break
-                    gradient, deadline = Gradient(path.point), deadline - _GROWTH
+                    gradient = Gradient(path.point)
             elif found.off_centre <= 10 * allowed and radius > ball.radius:
                 path.shrink(max(ball.radius, _fall(gradient) * radius))
                 gradient, mu, mark = Gradient(path.point), path.point.mu, np.inf
             elif found.off_centre <= 10 * allowed:
                 mu = min(mu, max(_fall(gradient) * mu, floor / point.columns))
         path.step(gradient, mu)
+        spent += min(max(path.Y.size / 400, 1.0), 4.0)
     if best is not None:
         yield best
     raise SolverFailure(trouble)
