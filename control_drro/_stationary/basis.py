@@ -67,8 +67,8 @@ def cover(modes: Array) -> Array:
     return _pick(modes, 1 + 1e-3 * np.abs(modes), _RESOLVED, len(modes))
 
 
-def refine(poles: Array, grid: Grid, errors: Array, target: float) -> Array:
-    """The poles with more after them, placed to bring the sum of the nodes' `errors` to `target`.
+def refine(grid: Grid, errors: Array, target: float, limit: int) -> Array:
+    """At most `limit` more poles, placed to bring the sum of the nodes' `errors` to `target`.
 
     The error of a missing pole has the shape of its Poisson kernel, which fills the arc that the
     pole sits under. So each arc proposes that pole, as strongly as the error fills the arc.
@@ -89,7 +89,7 @@ def refine(poles: Array, grid: Grid, errors: Array, target: float) -> Array:
     sizes = np.tan((np.pi - angles[high] + angles[low]) / 4)
     proposed = np.clip(sizes, -0.9, 1 - 1e-10) * np.exp(0.5j * (angles[high] + angles[low]))
     target = min(target / errors.sum(), 1e-2) * strengths.max()
-    return np.concatenate([poles, _pick(proposed, strengths, target, len(poles) + 4)])
+    return _pick(proposed, strengths, target, limit)
 
 
 def _pick(candidates: Array, strengths: Array, target: float, limit: int) -> Array:

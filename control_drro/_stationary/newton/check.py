@@ -20,6 +20,7 @@ class Check:
     upper: float  # an estimate
     errors: Array  # at each node, the part of the gap that only a larger basis can close
     off_centre: float  # the part that more Newton steps would close
+    spikes: Array  # poles for the worst case's peaks that are narrower than the nodes
 
     @property
     def gap(self) -> float:
@@ -46,21 +47,34 @@ def check(g: Gradient, coefficients: Array, coarse: Grid, fine: Grid, sampled: S
     density += point.mu / point.gamma * (point.density[:, 0] * point.s * point.inverse).sum(axis=1)
     rough = fine.weights * np.abs(density - _interpolate(density[::2], coarse, fine)) ** 2
     rough *= quadrature / (rough.sum() or 1.0)
-    missed = point.ball.radius**2 * _overshoot(fine.angles, point.s[:, -1], point.gamma)
-    return Check(
-        finer, float(lower), point.value + missed.max(), unfitted + rough + missed, off_centre
-    )
+    nodes, places, heights, bends = _summits(fine.angles, point.s[:, -1])
+    missed = np.zeros_like(rough)
+    missed[nodes] = point.ball.radius**2 * np.maximum(heights - point.gamma, 0.0)
+    errors = unfitted + rough + missed
+
+    # Where the gain nearly touches gamma, Sw has a spike. Poles close in on one that the nodes miss.
+    spikes, cells = [], np.gradient(fine.angles)
+    for node, place, height, bend in zip(nodes, places, heights, bends, strict=True):
+        width = max(np.sqrt(abs(point.gamma - height) / bend), 1e-9)
+        if (
+            height > 0.9 * point.gamma
+            and errors[max(node - 1, 0) : node + 2].max() > errors.max() / 100
+        ):
+            depths = cells[node] * 0.5 ** np.arange(-1, 5)
+            spikes.extend(np.exp(1j * place - depths[depths > width]))
+    upper = point.value + missed.max()
+    return Check(finer, float(lower), upper, errors, off_centre, np.array(spikes, dtype=complex))
 
 
 def _interpolate(values: Array, coarse: Grid, fine: Grid) -> Array:
     return sum(fine.values(coarse.project(values, future=f), future=f) for f in (False, True))
 
 
-def _overshoot(angles: Array, heights: Array, level: float) -> Array:
-    """How far a parabola through each local maximum and its neighbours rises above `level`."""
-    steps = np.diff(angles)
-    slopes = np.diff(heights) / steps
-    bend = (slopes[:-1] - slopes[1:]) / (steps[:-1] + steps[1:])
-    tilt, top = slopes[:-1] - bend * steps[:-1], (slopes[:-1] > 0) & (slopes[1:] <= 0)
-    rise = np.divide(tilt**2, 4 * bend, out=np.zeros_like(bend), where=top)
-    return np.pad(np.maximum(heights[1:-1] + rise - level, 0.0), 1)
+def _summits(angles: Array, values: Array) -> tuple[Array, Array, Array, Array]:
+    """Each local maximum's node, and the place, height and bend of the parabola through it."""
+    steps = np.pad(np.diff(angles), 1, "edge")
+    slopes = np.diff(np.pad(values, 1, "reflect")) / steps
+    (nodes,) = np.nonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))
+    bends = (slopes[nodes] - slopes[nodes + 1]) / (steps[nodes] + steps[nodes + 1])
+    offsets = (slopes[nodes] / bends - steps[nodes]) / 2
+    return nodes, angles[nodes] + offsets, values[nodes] + bends * offsets**2, bends

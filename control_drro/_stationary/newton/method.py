@@ -68,7 +68,7 @@ def iterates(form: NormalForm, ball: Ball, goal: float, progress: Progress) -> I
             allowed, unresolved = max(mu * point.columns, floor), found.errors.sum()
             if unresolved > allowed:
                 if found.off_centre <= unresolved / 30:
-                    if not path.grow(found.errors, max(floor / 10, 1e-4 * allowed)):
+                    if not path.grow(found, max(floor / 10, 1e-4 * allowed)):
                         trouble = "the best controller has finer detail than the largest basis"
                         break
                     gradient = Gradient(path.point)
@@ -114,11 +114,12 @@ class _Path:
                 self.Y, self.point = self.Y + length * step, trial
                 return
 
-    def grow(self, errors: Array, target: float) -> bool:
-        """Add poles where the `errors` are, unless the basis would then be too large."""
+    def grow(self, found: Check, target: float) -> bool:
+        """Add poles where the errors are, unless the basis would then be too large."""
+        errors = found.errors
         total, earlier = errors.sum(), self.missed
         self.missed = total * self.point.mu
-        if earlier / 10 < self.missed:
+        if earlier / 10 < self.missed and errors.max() < 20 * errors.mean():
             # The last poles did little, so the errors hide their source. Y's own tail may show it.
             tail = self.Y.copy()
             tail[: 2 * len(tail) // 3] = 0.0
@@ -127,7 +128,8 @@ class _Path:
                 errors + 100 * total * tail / (tail.sum() or 1.0),
                 min(target, total / 10),
             )
-        poles = refine(self.poles, self.fine, errors, target)
+        added = refine(self.fine, errors, target, 8 + len(self.poles) // 4)
+        poles = np.concatenate([self.poles, added, found.spikes[: 2 * len(added) + 6]])
         if len(poles) > MAX_POLES or 8 * _floats(self.form, self.ball, len(poles)) > MAX_BYTES:
             return False
         self.Y = np.pad(self.Y, ((0, 2 * (len(poles) - len(self.poles))), (0, 0), (0, 0)))
