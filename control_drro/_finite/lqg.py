@@ -5,12 +5,13 @@ filter's own recursion gives the lower bound, and a third, on the policy's gains
 """
 
 import time
+from contextlib import suppress
 
 import numpy as np
 from scipy.linalg import lapack
 
 from .._base.limits import check_memory
-from .._base.linalg import Array, squared_norm, triangle
+from .._base.linalg import Array, cholesky, squared_norm, triangle
 from .._base.settings import Settings
 from .._control.certificate import Certificate
 from .._control.policy import Policy
@@ -124,8 +125,18 @@ def _present_regret(step: Step, policy: Policy, roots: Array) -> float:
     for t, gain in enumerate(gains):
         array = step.array(t, error)
         after = array[:, ny:] + array[:, :ny] @ gain
-        error, total = triangle(after[:, :nx]), total + squared_norm(after[:, nx:])
+        error, total = _compressed(after[:, :nx]), total + squared_norm(after[:, nx:])
     return total
+
+
+def _compressed(rows: Array) -> Array:
+    """`triangle`, through the Gram matrix where that is much quicker and loses few digits."""
+    if rows.shape[1] > 16:
+        with suppress(np.linalg.LinAlgError):
+            lower = cholesky(gram := rows.T @ rows)
+            if (lower.diagonal() ** 2 > 1e-4 * gram.diagonal()).all():
+                return lower.T
+    return triangle(rows)
 
 
 def _excess(plant: Plant, policy: Policy, changes: Array) -> Array:

@@ -122,7 +122,7 @@ def run_filter(step: Step) -> tuple[Observer, Array, float]:
             error_size, count = size[ny:], mix.shape[1]
             array = np.hstack([array[:, :ny] @ mix, array[:, ny:]])
         # Any observer serves the lift, so only a target needs the small rows kept accurate.
-        R = graded_triangle(array, count + nx) if width > nx else triangle(array)
+        R = graded_triangle(array, count + nx, count) if width > nx else triangle(array)
         inverse = invert_lower(R[:count, :count].T)
         update[t, :count], S = R[:count, count:], R[count : count + nx, count : count + nx]
         if width > nx:

@@ -102,13 +102,13 @@ def make_regulator(
         if pushes is None:
             now = nx + t * nw
             ahead[:, now : now + nw] = S @ plant.Bw[t]
-            R = graded_triangle(array, joint)
+            R = graded_triangle(array, joint, nu)
             mixed = R[:kept, joint:-1] @ ahead[:, now:]
             mixed[:, -1] += R[:kept, -1]
         else:
             ahead[:, :-1] += S @ pushes[t]
             now, array[:nx, joint:] = 0, ahead
-            R = graded_triangle(array, joint)
+            R = graded_triangle(array, joint, nu)
             mixed = R[:kept, joint:]
         if free:
             sizes[t + 1] = np.abs(S).sum(axis=0)
@@ -156,7 +156,7 @@ def _couple(
     residual = factor @ signals
     # Taking the inputs last to first makes the factor lower triangular, and so causal.
     residual[:, :inputs] = residual[:, :inputs][:, ::-1]
-    R = graded_triangle(residual, inputs)
+    R = graded_triangle(residual, inputs, inputs)
     root = R[:inputs, :inputs][::-1, ::-1].copy()
     effects = np.abs(factor).max(axis=0) @ np.abs(signals[:, :inputs])
     if not problem.weights.definite:

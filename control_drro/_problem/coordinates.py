@@ -26,7 +26,7 @@ _GAIN = 100  # and by how much they must lower it
 
 def nudged(array: Array) -> Array:
     """The array, off in its last digits. Zeros stay, and so do steps that are alike."""
-    pattern = np.sin(np.arange(1.0, 1 + np.prod(array.shape[-2:])) ** 2).reshape(array.shape[-2:])
+    pattern = np.random.default_rng(0).uniform(-1, 1, array.shape[-2:])
     factor = 1 + np.copysign(EPS, pattern) + 3 * EPS * pattern
     return each_step(lambda steps: steps * factor, array) if array.ndim == 3 else array * factor
 

@@ -56,6 +56,17 @@ def test_a_long_horizon_takes_little_memory_and_has_the_steady_gain():
     assert_close(ctrl._policy.observer_gain[-1], kalman, 1e-7)
 
 
+@pytest.mark.parametrize("disturbances", [0, 1])
+def test_many_states(disturbances):
+    sys = random_system(np.random.default_rng(0), 70, 2 + disturbances, 2)
+    sys = ct.ss(sys.A / 5, sys.B, sys.C, 0, dt=1)
+    nominal = drro.WhiteNoise(1, 1, 0)
+    ctrl = drro.lqg_synthesize(sys, 1, 1, 3, nominal, disturbance_indices=disturbances)
+    literal = Literal(sys, 3, disturbances=disturbances)
+    value = literal.value(ctrl.K, ctrl.g, 0, 0, np.arange(literal.size) >= 70, "cost")
+    assert_allclose([ctrl.certificate.value, ctrl.certificate.lower_bound], value, 1e-10)
+
+
 def test_the_value_is_that_of_the_policy_and_not_of_the_recursion(monkeypatch):
     best, make = drro.lqg_synthesize(mass_spring(), 1, 1, T), lqg.make_policy
 

@@ -61,6 +61,12 @@ def test_an_input_that_barely_acts(R):
     assert value == pytest.approx((2**2 + 1) * 1e-40, rel=1e-8, abs=0)
 
 
+def test_the_same_among_many_states():
+    sys = ct.ss(np.eye(70), 1e-20 * np.eye(70, 1), np.zeros((1, 70)), 0, dt=1)
+    value = drro.drro_synthesize(sys, 1, 1, 2, 0, drro.WhiteNoise(0, 1, 1)).certificate.value
+    assert value == pytest.approx((2**2 + 1) * 1e-40, rel=1e-8, abs=0)
+
+
 def barely_moved(radius):
     """The cost is on a mode that the input moves by 1e-13, in coordinates that hide that."""
     turn = np.array([[np.cos(0.7), -np.sin(0.7)], [np.sin(0.7), np.cos(0.7)]])
