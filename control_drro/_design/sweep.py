@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.errors import SolverFailure
 from .._base.linalg import Array, squared_norm
 from .._base.progress import Progress
 from .._finite.lift import Lift
@@ -22,7 +23,6 @@ from .folds import Fold
 # part of it that the radius adds. That moves a score far less than holding out other runs would.
 _OF_REGRET, _OF_PREMIUM = 0.05, 0.2
 _TIGHTEST = 1e-7
-_PATIENCE = 200  # Hessian products in one step, before the general solver takes over
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +69,9 @@ def _rough_design(form: NormalForm, start: Array | None, least: float) -> tuple[
         start = hedged_gain(form) if start is None else start
         options = Options(_ranking_tol(form, start, least), start=start)
         # At so loose a gap the barrier keeps Newton's method on the gain well conditioned, even
-        # with few runs. With a patience, it yields only a gain whose duality gap meets the goal.
-        with suppress(np.linalg.LinAlgError, StopIteration):
-            return next(gain_newton.solve(form, options, _PATIENCE)), True
+        # with few runs. It yields only a gain whose duality gap meets the goal.
+        with suppress(np.linalg.LinAlgError, SolverFailure):
+            return next(gain_newton.solve(form, options, last=False)), True
     solution = solve(form, ["newton"], options)
     return solution.candidate, solution.bounds.gap <= options.tol
 

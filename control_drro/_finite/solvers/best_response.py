@@ -7,6 +7,7 @@ from ..normal_form import NormalForm
 
 # A direction in which the innovations vary less than this, relative to the whole, is empty.
 _EMPTY = 1e-12
+_PLAIN = 1e3  # the most that a short cut may magnify round-off
 
 
 def _rotate(form: NormalForm, factor: Array) -> tuple[Array, Array, float]:
@@ -30,6 +31,23 @@ def least_value(form: NormalForm, factor: Array) -> float:
     """A lower bound on ``|M factor|_F^2`` over all gains; exact if no innovation is redundant."""
     _, target, rest = _rotate(form, factor)
     return rest + _unreachable(form, target)
+
+
+def plain_value(form: NormalForm, factor: Array) -> float | None:
+    """`least_value` from the covariance itself, which is quicker; None if round-off might show."""
+    seen = factor[: form.innovations]
+    if factor.shape[1] < len(seen):
+        return None
+    covariance, target = seen @ seen.T, form.target @ factor
+    try:
+        whitening = invert_lower(cholesky(covariance))
+    except np.linalg.LinAlgError:
+        return None
+    whole = squared_norm(target)
+    least = whole - squared_norm((target[form.fixed :] @ seen.T @ whitening.T) * form.mask)
+    # Forming the covariance squares the condition number, and the difference cancels.
+    condition = np.einsum("ij,ij,j->i", whitening, whitening, covariance.diagonal())
+    return least if condition.max(initial=1.0) * whole < _PLAIN * least else None
 
 
 def best_response(form: NormalForm, factor: Array) -> tuple[Array, float]:

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 import control_drro as drro
+from control_drro._base.errors import SolverFailure
 from control_drro._base.progress import Progress
 from control_drro._finite.certify import certify
 from control_drro._finite.lift import make_lift
 from control_drro._finite.solvers.base import Options
-from control_drro._finite.solvers.newton import gain_newton, interior_point
+from control_drro._finite.solvers.newton import gain_newton, interior_point, method
 from control_drro._finite.solvers.newton.barrier import Gradient, NewtonSystem, Point
 from control_drro._finite.solvers.newton.lmi_algebra import KroneckerSum, common_bound, longest_step
 from control_drro._problem.problem import make_problem
@@ -36,15 +37,20 @@ def definite(rng, count, size):
     return roots @ roots.mT
 
 
+@pytest.mark.parametrize("held", [False, True])
 @pytest.mark.parametrize("criterion", ["regret", "cost"])
-def test_gradient_and_hessian_match_finite_differences(criterion):
+def test_gradient_and_hessian_match_finite_differences(criterion, held):
     sys, rng = boeing_747(), np.random.default_rng(0)
     form = normal_form(sys, 4, 2.0, samples(sys, 4, 6), criterion)
     point = Point(form, 0.05 * rng.standard_normal(form.mask.shape) * form.mask, 1e-3)
+    if held:
+        point = Point(form, 0.8 * point.gain, point.mu, point.held(0.1 * point.gamma).lean)
     system = NewtonSystem(Gradient(point))
     X = rng.standard_normal(form.mask.shape) * form.mask
     step = 1e-5 * system.left @ X @ system.right
-    ahead, behind = (Point(form, point.gain + s * step, point.mu).objective for s in (1, -1))
+    ahead, behind = (
+        Point(form, point.gain + s * step, point.mu, point.lean).objective for s in (1, -1)
+    )
     assert (ahead - behind) / 2e-5 == pytest.approx(2 * np.vdot(system.gradient, X), rel=1e-6)
     curvature = (ahead - 2 * point.objective + behind) / 1e-10
     assert curvature == pytest.approx(2 * np.vdot(X, system.apply(X)), rel=1e-4)
@@ -109,6 +115,56 @@ def test_few_samples_are_certified(count, radius):
     value = Literal(sys, 30).value(ctrl.K, ctrl.g, radius, nominal.mean, nominal.cov)
     assert ctrl.certificate.value == pytest.approx(value, rel=1e-8)
     assert ctrl.certificate.gap <= 1e-6
+
+
+@pytest.mark.parametrize(
+    "sys, count, radius, criterion",
+    [
+        (mass_spring(), 40, 3, "regret"),
+        (mass_spring(), 40, 100, "regret"),
+        (pendulum(), 10, 3, "regret"),
+        (boeing_747(), 20, 3, "cost"),
+    ],
+)
+def test_the_gains_method_copes_with_an_adversary_that_hides(
+    sys, count, radius, criterion, monkeypatch
+):
+    form = normal_form(sys, 30, radius, samples(sys, 30, count), criterion)
+    expected = certify(form, next(interior_point.solve(form, Options())), 1e-6)
+    products, apply = [], NewtonSystem.apply
+    monkeypatch.setattr(NewtonSystem, "apply", lambda *given: products.append(1) or apply(*given))
+    bounds = certify(form, next(gain_newton.solve(form, Options())), 1e-6)
+    assert bounds.gap <= 1e-6
+    assert bounds.upper == pytest.approx(expected.upper, rel=1e-6)
+    assert len(products) < 800  # plain conjugate gradients under the barrier alone take 100,000
+
+
+def test_more_samples_than_the_lmis_could_take():
+    sys = random_plant(np.random.default_rng(0), nx=1, nu=1, ny=3)
+    nominal = samples(sys, 70, 160)
+    ctrl = drro.drro_synthesize(sys, 1, 1, 70, 3, nominal)
+    value = Literal(sys, 70).value(ctrl.K, ctrl.g, 3, nominal.mean, nominal.cov)
+    assert ctrl.certificate.value == pytest.approx(value, rel=1e-8)
+    assert ctrl.certificate.gap <= 1e-6
+
+
+@pytest.mark.parametrize("memory, tried", [(8e9, True), (1e5, False)])
+def test_the_lmis_are_tried_only_if_they_fit_in_memory(memory, tried, monkeypatch):
+    calls, solve = [], interior_point.solve
+    monkeypatch.setattr(interior_point, "solve", lambda *given: calls.append(1) or solve(*given))
+    monkeypatch.setattr(method, "MAX_BYTES", memory)
+    ctrl = drro.drro_synthesize(mass_spring(), 1, 1, 30, 3, samples(mass_spring(), 30, 5))
+    assert ctrl.certificate.gap <= 1e-6
+    assert bool(calls) == tried
+
+
+def test_an_unreachable_tolerance_ends_soon_with_the_best_gain():
+    form = normal_form(mass_spring(), 8, 3, None, "regret")
+    candidates = []
+    with pytest.raises(SolverFailure, match="stopped falling"):
+        candidates.extend(gain_newton.solve(form, Options(tol=1e-30)))
+    assert candidates[-1].iterations < 80
+    assert certify(form, candidates[-1], 1e-12).gap < 1e-11
 
 
 def test_fifty_samples_over_a_hundred_unstable_steps():

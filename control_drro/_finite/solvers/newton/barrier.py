@@ -1,83 +1,59 @@
-"""The smoothed worst case as a function of the gain, and its Newton system.
+"""The gradient and the Newton system of the smoothed worst case.
 
-The function is ``phi(Y, gamma) - mu logdet(gamma I - M'M)`` with ``gamma`` minimised out.
 docs/theory.md derives every formula here, with the same symbols.
 """
 
+from copy import copy
+
 import numpy as np
 
-from ...._base.linalg import Array, cholesky, gram_spectrum, invert_lower, squared_norm, triangle
-from ...._uncertainty.worst_case import secular_root
-from ...normal_form import NormalForm
-from ..base import Adversary
+from ...._base.linalg import Array, cholesky, invert_lower, squared_norm, triangle
+from .conjugate import conjugate_gradients, preconditioner, stiffness
+from .point import Point
 
+__all__ = ["Gradient", "NewtonSystem", "Point"]
 
-class Point:
-    """A gain, with ``M M' = U diag(s) U'`` and the best ``gamma`` for a barrier weight ``mu``."""
-
-    def __init__(self, form: NormalForm, gain: Array, mu: float) -> None:
-        self.form, self.gain = form, gain
-        self.M = form.response(gain)
-        self.s, self.U = gram_spectrum(self.M)
-        self.H = self.U.T @ (self.M @ form.factor)
-        rows, columns = self.M.shape
-        mean_poles, _, mean = form.mean_spectrum
-        # gamma's poles: those of M M', those of the mean's term, and 0 for the kernel of M.
-        self._poles = np.concatenate([self.s, mean_poles, [0.0]])
-        energy = np.concatenate([np.einsum("ij,ij->i", self.H, self.H), mean**2, [0.0]])
-        self._nominal = float(energy.sum())
-        self._weights = energy * self._poles
-        self._counts = np.zeros(len(energy))
-        self._counts[max(rows - columns, 0) : rows] = 1
-        self._counts[-1] = max(columns - rows, 0)
-        self.weigh(mu)
-
-    def weigh(self, mu: float) -> None:
-        """Set the barrier's weight, and all that depends on it."""
-        radius, top = self.form.radius, float(self._poles.max())
-        depths = top - self._poles
-        shift = secular_root(depths, self._weights, radius, mu * self._counts)
-        inverse = 1 / (shift + depths)
-        self.mu, self.gamma = mu, top + shift
-        self.inverse = inverse[: len(self.s)]  # the eigenvalues of (gamma I - M M')^-1
-        self.value = self._nominal + self.gamma * radius**2 + float(self._weights @ inverse)
-        self.objective = self.value + mu * float(self._counts @ np.log(inverse))
-        self.pressure = float(self._counts @ inverse)  # the barrier's slope in gamma, over -mu
-        self.curvature = float((2 * self._weights * inverse + mu * self._counts) @ inverse**2)
-
-    def adversary(self) -> Adversary:
-        """The distribution in the ball with the covariance ``J S0 J + (mu / gamma) J``."""
-        rotated = self.M.T @ self.U
-        lift = self.inverse / (1 + np.sqrt(self.gamma * self.inverse))
-        root = np.eye(len(rotated)) + (rotated * lift) @ rotated.T  # of J
-        shift = rotated @ (self.inverse[:, None] * self.H)
-        return Adversary(shift, np.sqrt(self.mu / self.gamma) * root)
+_LARGE = 64**2  # entries of J, from which arithmetic outweighs the calls
+_SINGLE_STIFFNESS = 1e5  # up to which single precision gives as good a step
 
 
 class Gradient:
-    """Half the objective's gradient at a point, ``blocktril(M Sw)``, and the gap that it shows."""
+    """Half the objective's gradient at a point, ``blocktril(M Sw)``, and the gap that it shows.
 
-    def __init__(self, point: Point) -> None:
-        form, gamma, mu, inverse = point.form, point.gamma, point.mu, point.inverse
-        count = form.innovations
-        self.point = point
-        self.U = point.U[form.fixed :]
-        self.pull = inverse[:, None] * point.H
-        self.root = (point.U * np.sqrt(inverse)).T @ point.M[:, :count]  # J = I + root' root
-        self.F = form.factor[:count] + self.root.T @ (np.sqrt(inverse)[:, None] * point.H)
-        self.J = self.root.T @ self.root
-        self.J.flat[:: count + 1] += 1
+    Its products, and those of its Newton system, are in the precision of `dtype`.
+    """
+
+    def __init__(self, point: Point, dtype: type = np.float64) -> None:
+        form, gamma, mu = point.form, point.gamma, point.mu
+        count, rank = form.innovations, form.factor.shape[1]
+        self.point, pull = point, point.pull()
+        payoff = point.payoff(pull)
+        U, self.pull = point.U.astype(dtype, copy=False), pull.astype(dtype, copy=False)
+        self.U, self.scale = U[form.fixed :], np.sqrt(point.inverse).astype(dtype)[:, None]
+        V = U.T @ point.M[:, :count].astype(dtype, copy=False)
+        self.F = V.T @ self.pull
+        self.F[:, :rank] += form.factor[:count]
+        if point.lean is not None:
+            self.F += point.lean.move[:count] / gamma
+        V *= self.scale  # now J = I + V'V
+        Sw = V.T @ V
+        Sw.flat[:: count + 1] += 1
+        Sw *= mu / gamma
+        Sw += self.F @ self.F.T
         try:
-            L = cholesky(self.F @ self.F.T + mu / gamma * self.J)
+            L = cholesky(Sw)
         except np.linalg.LinAlgError:
-            noise = np.sqrt(mu / gamma) * np.vstack([np.eye(count), self.root])
+            noise = np.sqrt(mu / gamma) * np.vstack([np.eye(count), V])
             L = triangle(np.vstack([self.F.T, noise])).T
-        self.right = invert_lower(L)
-        self.Up = self.U @ self.pull
-        self.Z = (self.U * np.sqrt(inverse)) @ self.root
-        self.whitened = (gamma * self.Up @ self.F.T + mu * self.Z) @ self.right.T
+        self.right = invert_lower(L).astype(dtype, copy=False)
+        self.root = V @ self.right.T
+        self.pushed = (self.pull @ self.F.T) @ self.right.T
+        self.whitened = self.U @ (gamma * self.pushed + mu * self.scale * self.root)
         saving = squared_norm(self.whitened * form.mask)  # by the best response to Sw
-        self.gap = (saving + mu * len(form.factor)) / point.value
+        self.upper, self.multiplier = point.worst_case()
+        self.gap = 1 - (payoff - saving) / self.upper
+        largest = float(np.einsum("ij,ij->i", self.right, self.right).max(initial=0.0))
+        self.condition = max(float(Sw.diagonal().max(initial=0.0)) * largest, 1.0) / point.room
 
 
 class NewtonSystem:
@@ -88,46 +64,61 @@ class NewtonSystem:
     """
 
     def __init__(self, g: Gradient) -> None:
-        point = g.point
-        gamma, mu, inverse = point.gamma, point.mu, point.inverse
-        self.mu, self.mask, self.right = mu, point.form.mask, g.right
-        root = g.U[::-1] * np.sqrt(gamma * inverse)
-        self.left = invert_lower(cholesky(root @ root.T)).T[::-1, ::-1].copy()
+        point, scale, dtype = g.point, g.scale, g.right.dtype
+        gamma, mu, inverse = point.gamma, point.mu, g.scale**2
+        self.mu, self.mask, self.right = mu, point.form.mask.astype(dtype), g.right
+        root = g.U[::-1] * (gamma**0.5 * scale.T)
+        self.left = invert_lower(cholesky(root @ root.T)).T[::-1, ::-1].astype(dtype, order="C")
+        U = self.left.T @ g.U
+        self.Z = U @ (scale * g.root)
         whitened = self.left.T @ g.whitened
-        self.Z = self.left.T @ g.Z @ g.right.T
         self.E = whitened - mu / 2 * self.Z
-        pulls = self.left.T @ (g.Up @ g.Up.T)
-        self.B = gamma * pulls @ self.left
-        self.J = g.right @ g.J @ g.right.T
-        self.barrier_share = min(mu / gamma * float(self.J.diagonal().max(initial=0.0)), 1.0)
         self.gradient = whitened * self.mask
-        slope = (g.U * (point.s * inverse)) @ g.pull @ g.F.T + (
-            (gamma * g.Up @ g.pull.T + mu * g.U * inverse) * np.sqrt(inverse)
-        ) @ g.root
-        slope = (self.left.T @ slope @ g.right.T) * self.mask
-        self.slope = slope * np.sqrt(2 / point.curvature)
+        pull = U @ g.pull
+        self.B = gamma * (pull @ pull.T)
+        self.J = g.right @ g.right.T
+        self.J += g.root.T @ g.root
+        self.barrier_share = min(mu / gamma * float(self.J.diagonal().max(initial=0.0)), 1.0)
+
+        # Minus the gradient's derivative in gamma. F's is -(D + V' q) / gamma, with q below.
+        stretch = point.s.astype(dtype)[:, None] * inverse
+        slope = U @ (stretch * g.pushed + mu * inverse * scale * g.root)
+        mixing = (pull @ g.pull.T) * (gamma * scale.T)
+        if point.lean is not None:
+            q = inverse * point.P.astype(dtype) / gamma
+            mixing += (pull @ q.T) / scale.T
+            move = point.lean.move[: len(self.J)].astype(dtype) / gamma
+            slope += ((U @ q) @ g.F.T + pull @ move.T) @ g.right.T
+        slope += mixing @ g.root
+        slope *= self.mask
+        self.slope = slope * (2 / point.curvature) ** 0.5
         self.drift = self.Z * self.mask - point.pressure / point.curvature * slope
 
     def apply(self, X: Array) -> Array:
         """The Hessian's product with a direction."""
-        product = self.B @ X @ self.J + (self.Z @ X.T) @ self.E + (self.E @ X.T) @ self.Z
+        product = self.B @ X @ self.J
+        if len(X) < X.shape[1]:
+            product += (self.Z @ X.T) @ self.E
+            product += (self.E @ X.T) @ self.Z
+        else:
+            product += self.Z @ (X.T @ self.E)
+            product += self.E @ (X.T @ self.Z)
         product *= self.mask
-        return X + product - np.vdot(self.slope, X) * self.slope
+        product += X
+        product -= np.vdot(self.slope, X) * self.slope
+        return product
 
     def step(self, mu: float, accuracy: float, limit: int) -> tuple[Array, float, int]:
-        """The Newton step by conjugate gradients, its decrement, and their count."""
-        gradient = self.gradient + (mu - self.mu) * self.drift
-        X, residual = np.zeros_like(gradient), -gradient
-        direction, size = residual.copy(), squared_norm(residual)
-        goal, used = accuracy**2 * size, 0
-        while size > goal and used < limit:
-            product = self.apply(direction)
-            curvature = np.vdot(direction, product)
-            if curvature <= 0:
-                break
-            X += size / curvature * direction
-            residual -= size / curvature * product
-            size, previous = squared_norm(residual), size
-            direction = residual + size / previous * direction
-            used += 1
-        return self.left @ X @ self.right, -2 * float(np.vdot(gradient, X)), used
+        """The Newton step for the weight `mu`, its decrement, and the products that it took."""
+        downhill = (self.mu - mu) * self.drift - self.gradient
+        rough = self
+        if self.J.size > _LARGE and stiffness(self.B, self.J, self.mask) < _SINGLE_STIFFNESS:
+            # The step need only be roughly right, and single precision takes half the time.
+            rough = copy(self)
+            for name in ("B", "J", "Z", "E", "mask", "slope"):
+                setattr(rough, name, getattr(self, name).astype(np.float32, copy=False))
+        smooth = preconditioner(rough.B, rough.J, rough.mask)
+        X, used = conjugate_gradients(
+            rough.apply, downhill.astype(rough.J.dtype, copy=False), smooth, accuracy, limit
+        )
+        return self.left @ X @ self.right, 2 * float(np.vdot(downhill, X)), used

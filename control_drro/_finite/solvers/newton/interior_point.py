@@ -2,7 +2,7 @@
 
 It minimises ``gamma r^2 + tr X`` over ``X >= F_i(gamma)``. With ``k`` the nominal's rank, each
 step factors a matrix of order ``k (k + 1) / 2``, whatever the horizon. So the ill-conditioning
-that few samples cause, which defeats conjugate gradients, costs it nothing.
+that few samples cause costs it nothing.
 """
 
 from collections.abc import Iterator

@@ -1,11 +1,11 @@
 """``method="newton"``: the choice between two structured Newton methods.
 
-`gain_newton` works on the gain, by conjugate gradients, and is fast at any size while the worst
-covariance is well conditioned. With few samples it is not. Then `interior_point`, which works on a
-matrix of the nominal's rank, takes over. Each is the other's fallback.
+`gain_newton` works on the gain, by conjugate gradients, and serves any nominal at any size.
+`interior_point` works on a matrix of the nominal's rank, and is quicker with a few samples. Each
+is the other's fallback.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -15,6 +15,8 @@ from ...._base.limits import MAX_BYTES, Size, check_memory
 from ...normal_form import NormalForm
 from ..base import Candidate, Options
 from . import gain_newton, interior_point
+
+_FALLBACK_SECONDS = 60.0  # the longest that is worth spending once the gain's method has stalled
 
 
 def check_size(size: Size) -> None:
@@ -28,22 +30,28 @@ def check_size(size: Size) -> None:
 
 def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
     """Yield the candidates of whichever method should be quicker, then those of the other."""
-    (rows, _), rank = form.target.shape, form.factor.shape[1]
-    count, unknowns = len(form.widths) + 1, rank * (rank + 1) / 2
-    floats = unknowns**2 + count * rank * (3 * rows + 20 * rank)
-    if 8 * floats < 0.6 * MAX_BYTES:
-        # Rough counts of floating-point operations, each with an allowance for its overhead.
-        controls = len(form.mask)
-        product = 2 * controls * form.innovations * (5 * controls + form.innovations) + 1e6
-        direct = 4 * unknowns**3 + count * (25 * rank**4 + 2e3 * rank**3 + 10 * rows**3 + 2e7)
-        cheap = rank < form.innovations and direct < 1800 * product
-        # Such a radius can hide a sparse nominal from the sensors, which stalls the gain's method.
-        hidden = rank < 0.75 * form.innovations and form.radius > 0.05 and direct < 2e4 * product
-        if not (rank and (cheap or hidden)):
-            with suppress(SolverFailure, np.linalg.LinAlgError):
-                patience = 20 if rank < form.innovations else 100
-                patience = int(np.clip(direct / (100 * product), patience, 1000))
-                yield from gain_newton.solve(form, options, patience)
+    on_gain, on_lmis = _seconds(form)
+    engines: list[Callable[[NormalForm, Options], Iterator[Candidate]]] = [gain_newton.solve]
+    if on_lmis < on_gain:
+        engines.insert(0, interior_point.solve)
+    elif on_lmis < _FALLBACK_SECONDS:
+        engines.append(interior_point.solve)
+    for engine in engines[:-1]:
         with suppress(SolverFailure, np.linalg.LinAlgError):
-            yield from interior_point.solve(form, options)
-    yield from gain_newton.solve(form, options)
+            yield from engine(form, options)
+    yield from engines[-1](form, options)
+
+
+def _seconds(form: NormalForm) -> tuple[float, float]:
+    """Rough times on one core, on the gain and on the LMIs; infinite where memory would not do."""
+    (rows, columns), rank = form.target.shape, form.factor.shape[1]
+    count, unknowns = len(form.widths) + 1, rank * (rank + 1) / 2
+    controls, innovations = form.mask.shape
+    # A nominal that spans the innovations smooths the problem, and needs a quarter of the work.
+    work = 0.25 if rank > innovations else 1.0
+    products = controls * innovations * (5 * controls + 2 * innovations)
+    on_gain = work * (0.045 + 3e-8 * products + 6e-9 * rows**2 * (rows + columns))
+    if 8 * (unknowns**2 + count * rank * (3 * rows + 20 * rank)) > 0.6 * MAX_BYTES:
+        return on_gain, np.inf
+    each = 2.5e-4 + 2e-8 * rank**3 + 4e-10 * rank**4 + 1e-10 * rows**3 + 1e-7 * rows**2
+    return on_gain, 1e-10 * unknowns**3 + count * each

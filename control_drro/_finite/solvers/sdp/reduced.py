@@ -24,7 +24,8 @@ from .units import Units
 _GROUP = 5
 
 
-def _shape(size: Size) -> driver.Shape:
+def shape(size: Size) -> driver.Shape:
+    """The dimensions of the SDP."""
     variables = size.gains + size.rows * (size.rows + 1) / 2 + size.rank * (_GROUP + 1) / 2
     groups = max(size.rank / _GROUP, 1) + bool(size.fixed)
     return driver.Shape(variables, [(1, size.rows + size.columns), (groups, size.rows + _GROUP)])
@@ -32,25 +33,25 @@ def _shape(size: Size) -> driver.Shape:
 
 def seconds(size: Size) -> float:
     """A rough estimate of the time that CVXOPT takes."""
-    return _shape(size).seconds
+    return shape(size).seconds
 
 
 def check_size(size: Size) -> None:
     """Refuse a problem that is too large."""
-    check_shape("sdp", size.horizon, _shape(size))
+    check_shape("sdp", size.horizon, shape(size))
 
 
 def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
     """Yield the SDP's solution at one accuracy after another."""
-    program = _Program(form)
+    program = Program(form)
     return candidates(program.problem, program.candidate, options)
 
 
-class _Program:
-    """The SDP, in the units of a first guess."""
+class Program:
+    """The SDP, in the units of a first guess of the gain."""
 
-    def __init__(self, form: NormalForm) -> None:
-        self.form, self.units = form, Units.of(form)
+    def __init__(self, form: NormalForm, guess: Array | None = None) -> None:
+        self.form, self.units = form, Units.of(form, guess)
         units, (rows, columns) = self.units, form.target.shape
 
         problem = self.problem = picos.Problem()

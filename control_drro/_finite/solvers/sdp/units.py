@@ -23,9 +23,9 @@ class Units:
     price: float  # at least 1, and large where the radius is small
 
     @classmethod
-    def of(cls, form: NormalForm) -> "Units":
-        """The units for a normal form."""
-        guess = form.response(hedged_gain(form))
+    def of(cls, form: NormalForm, start: Array | None = None) -> "Units":
+        """The units for a normal form, and for a gain near its solution if one is known."""
+        guess = form.response(hedged_gain(form) if start is None else start)
         mean = np.concatenate([form.fixed_mean, np.zeros(len(guess) - form.fixed)])
         worst = worst_case(guess, guess @ form.factor, mean, form.radius)
         gain = float(np.linalg.norm(guess, 2))

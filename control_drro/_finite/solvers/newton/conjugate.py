@@ -1,0 +1,88 @@
+"""Conjugate gradients for a Newton step on the gain, and their preconditioner."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...._base.linalg import Array, cholesky, invert_lower
+
+_MILD = 10.0  # the stiffness below which no preconditioner pays
+_ALIKE = 8.0  # blocks whose weights are within this factor share one factorisation
+
+
+def conjugate_gradients(
+    apply: Callable[[Array], Array],
+    rhs: Array,
+    precondition: Callable[[Array], Array],
+    accuracy: float,
+    limit: int,
+) -> tuple[Array, int]:
+    """Solve ``apply(X) = rhs`` to a relative `accuracy`, and count the products, up to `limit`."""
+    X, residual = np.zeros_like(rhs), rhs.copy()
+    direction = precondition(residual).copy()
+    size = float(np.vdot(residual, direction))
+    goal, used = accuracy**2 * size, 0
+    while size > goal and used < limit:
+        product = apply(direction)
+        curvature = float(np.vdot(direction, product))
+        if not curvature > 0:
+            break
+        X += size / curvature * direction
+        residual -= size / curvature * product
+        smoothed = precondition(residual)
+        size, previous = float(np.vdot(residual, smoothed)), size
+        direction *= size / previous
+        direction += smoothed
+        used += 1
+    return X, used
+
+
+def preconditioner(B: Array, J: Array, mask: Array) -> Callable[[Array], Array]:
+    """A rough inverse of ``X + B X J`` on the free entries: by rows, plus by columns.
+
+    Where the adversary hides from the sensors, ``J`` is huge in some directions, and ``B`` falls
+    by as much from early rows to late ones: the rows' blocks see that. Between the two ``B`` is
+    nearly singular, which only the columns' blocks see.
+    """
+    if stiffness(B, J, mask) < _MILD:
+        return lambda residual: residual
+    rows = _Blocks(B.diagonal(), J, mask)
+    columns = _Blocks(J.diagonal()[::-1], B[::-1, ::-1], _turn(mask))
+    return lambda residual: rows.solve(residual) + _turn(columns.solve(_turn(residual)))
+
+
+def stiffness(B: Array, J: Array, mask: Array) -> float:
+    """The largest diagonal entry of ``X -> B X J`` on the free entries."""
+    return float((B.diagonal()[:, None] * mask * J.diagonal()).max(initial=0.0))
+
+
+def _turn(matrix: Array) -> Array:
+    """The reflection in the other diagonal, which swaps rows for columns and keeps causality."""
+    return matrix[::-1, ::-1].T
+
+
+class _Blocks:
+    """Solves about ``x (I + weights[t] matrix) = r`` on the leading free entries of each row."""
+
+    def __init__(self, weights: Array, matrix: Array, mask: Array) -> None:
+        self._groups = []
+        rows = np.flatnonzero(weights * (mask * matrix.diagonal()).max(axis=1) > 1)
+        logs = np.log(weights[rows])
+        levels = (logs.max(initial=-np.inf) - logs) // np.log(_ALIKE)
+        for level in np.unique(levels):
+            group = rows[levels == level]
+            width = int(mask[group[-1]].sum())
+            block = np.exp(logs[levels == level].mean()) * matrix[:width, :width]
+            block.flat[:: width + 1] *= 1 + 100 * np.finfo(block.dtype).eps
+            block.flat[:: width + 1] += 1
+            root = invert_lower(cholesky(block)).astype(matrix.dtype, copy=False)
+            self._groups.append((group, mask[group, :width], root))
+
+    def solve(self, residual: Array) -> Array:
+        """The solution for all rows. A leading block's factor is the factor's leading block."""
+        solution = residual.copy()
+        for rows, mask, root in self._groups:
+            half = solution[rows, : len(root)] @ root.T
+            half *= mask
+            solution[rows, : len(root)] = half @ root
+        return solution

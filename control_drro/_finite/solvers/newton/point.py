@@ -1,0 +1,142 @@
+"""The smoothed worst case of one gain.
+
+It is ``phi(Y, gamma) - mu logdet(gamma I - M'M)`` with ``gamma`` minimised out, and with the
+adversary held near its last move where that is needed. docs/theory.md has the same symbols.
+"""
+
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...._base.linalg import Array, gram_spectrum, squared_norm
+from ...._uncertainty.worst_case import secular_root
+from ...normal_form import NormalForm
+from ..base import Adversary
+
+_NEAR = 0.2  # of gamma: a pole this close to it may turn out to bind
+
+
+@dataclass(frozen=True, eq=False)
+class Lean:
+    """``rho`` times an earlier move ``D0``, for an adversary that pays ``rho |D - D0|^2``.
+
+    On the ball's surface that is a reward ``2 <D, rho D0>``, and ``gamma`` rises by ``rho``.
+    """
+
+    move: Array  # (n, k + more): first the columns that are coupled to La, then a spread
+    mean: Array  # the mean's move, along the clairvoyant's singular vectors
+
+
+class Point:
+    """A gain, with ``M M' = U diag(s) U'`` and the best ``gamma`` for a barrier weight ``mu``."""
+
+    def __init__(self, form: NormalForm, gain: Array, mu: float, lean: Lean | None = None) -> None:
+        self.form, self.gain = form, gain
+        self.M = form.response(gain)
+        self.s, self.U = gram_spectrum(self.M)
+        self.H = self.U.T @ (self.M @ form.factor)
+        rows, columns = self.M.shape
+        mean_poles, _, mean = form.mean_spectrum
+        # gamma's poles: those of M M', those of the mean's term, and 0 for the kernel of M.
+        poles = np.concatenate([self.s, mean_poles, [0.0]])
+        energy = np.concatenate([_row_squares(self.H), mean**2, [0.0]])
+        self._top, self._nominal = float(poles.max()), float(energy.sum())
+        self._depths, self._own_weights = self._top - poles, energy * poles
+        self._counts = np.zeros(len(energy))
+        self._counts[max(rows - columns, 0) : rows] = 1
+        self._counts[-1] = max(columns - rows, 0)
+        self.mu = mu
+        self._lean_on(lean)
+
+    def _lean_on(self, lean: Lean | None) -> None:
+        self.lean, self._weights = lean, self._own_weights
+        mean_poles, _, mean = self.form.mean_spectrum
+        self._mean_push = np.sqrt(mean_poles) * mean
+        if lean is not None:
+            # The weights are the energies of M'M La + lean.move along the eigenvectors of M'M.
+            self.P = self.U.T @ (self.M @ lean.move)
+            push = self.P.copy()
+            push[:, : self.H.shape[1]] += self.s[:, None] * self.H
+            s = np.where(self.s > 1e-12 * self._top, self.s, np.inf)
+            kernel = max(squared_norm(lean.move) - float(np.sum(_row_squares(self.P) / s)), 0.0)
+            self._mean_push += lean.mean
+            self._weights = np.concatenate([_row_squares(push) / s, self._mean_push**2, [kernel]])
+        self.weigh(self.mu)
+
+    def weigh(self, mu: float) -> None:
+        """Set the barrier's weight, and all that depends on it."""
+        radius = self.form.radius
+        shift = secular_root(self._depths, self._weights, radius, mu * self._counts)
+        inverse = 1 / (shift + self._depths)
+        self.mu, self.gamma = mu, self._top + shift
+        self.inverse = inverse[: len(self.s)]  # the eigenvalues of (gamma I - M M')^-1
+        self._mean_move = self._mean_push * inverse[len(self.s) : -1]
+        self.value = self._nominal + self.gamma * radius**2 + float(self._weights @ inverse)
+        self.objective = self.value + mu * float(self._counts @ np.log(inverse))
+        self.pressure = float(self._counts @ inverse)  # the barrier's slope in gamma, over -mu
+        self.curvature = float((2 * self._weights * inverse + mu * self._counts) @ inverse**2)
+        self.room = shift / self.gamma  # between the top pole and gamma
+
+    def weighed(self, mu: float) -> "Point":
+        """The same gain, under a barrier of another weight."""
+        if mu == self.mu:
+            return self
+        point = copy(self)
+        point.weigh(mu)
+        return point
+
+    def worst_case(self) -> tuple[float, float]:
+        """The gain's own worst case, with no smoothing, and its ``gamma``."""
+        radius, weights = self.form.radius, self._own_weights
+        shift = secular_root(self._depths, weights, radius)
+        pushed = float(np.sum(weights[weights > 0] / (shift + self._depths[weights > 0])))
+        return self._nominal + (self._top + shift) * radius**2 + pushed, self._top + shift
+
+    def pull(self) -> Array:
+        """``U' M F / gamma``, where the adversary moves ``La`` to ``F``."""
+        if self.lean is None:
+            return self.inverse[:, None] * self.H
+        pull = self.P / self.gamma
+        pull[:, : self.H.shape[1]] += self.H
+        return self.inverse[:, None] * pull
+
+    def payoff(self, pull: Array) -> float:
+        """What this gain pays against `adversary`."""
+        mean_poles, _, mean = self.form.mean_spectrum
+        at_mean = squared_norm(mean + np.sqrt(mean_poles) * self._mean_move)
+        return self.gamma**2 * squared_norm(pull) + self.mu * (self.s @ self.inverse) + at_mean
+
+    def _move(self) -> Array:
+        move = self.M.T @ (self.U @ self.pull())
+        return move if self.lean is None else move + self.lean.move / self.gamma
+
+    def held(self, rho: float) -> "Point":
+        """The same gain, against an adversary that pays `rho` for leaving its present move."""
+        move, rank = self._move(), self.H.shape[1]
+        near = self.gamma * self.inverse > 1 / _NEAR
+        seeds = self.M.T @ (self.U[:, near] * np.sqrt(self.mu / self.gamma * self.inverse[near]))
+        spread = np.hstack([move[:, rank:], seeds])
+        energies, directions = gram_spectrum(spread.T)
+        spread = spread @ directions[:, energies > self.mu / self.gamma]
+        point = copy(self)
+        point._lean_on(Lean(rho * np.hstack([move[:, :rank], spread]), rho * self._mean_move))
+        return point
+
+    def adversary(self, *, white: bool = True) -> Adversary:
+        """The distribution in the ball with the covariance ``F F' + (mu / gamma) J``.
+
+        Unless `white`, the barrier's part is left out.
+        """
+        move, rank = self._move(), self.H.shape[1]
+        if not white:
+            return Adversary(move[:, :rank], move[:, rank:])
+        rotated = self.M.T @ self.U
+        lift = self.inverse / (1 + np.sqrt(self.gamma * self.inverse))
+        root = np.eye(len(rotated)) + (rotated * lift) @ rotated.T  # of J
+        root *= np.sqrt(self.mu / self.gamma)
+        return Adversary(move[:, :rank], np.hstack([move[:, rank:], root]))
+
+
+def _row_squares(matrix: Array) -> Array:
+    return np.einsum("ij,ij->i", matrix, matrix)
