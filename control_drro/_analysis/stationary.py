@@ -1,6 +1,5 @@
 """Scoring at the infinite horizon."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,8 +8,9 @@ import numpy as np
 from scipy.linalg import null_space
 
 from .._base.linalg import Array
+from .._base.notices import warn
 from .._control.designed import Designed
-from .._control.loop import _caller_level, make_policy
+from .._control.loop import make_policy
 from .._control.stationary_policy import StationaryPolicy
 from .._problem.filters import triangular
 from .._problem.problem import CRITERIA, StationaryProblem
@@ -84,7 +84,7 @@ class StationaryScenario:
                     else "Check the feedback sign: the loop is u = +ctrl(y), so a controller "
                     "designed for negative feedback must be passed as -ctrl"
                 )
-            warnings.warn(f"{name} scores infinity: {fault}. {cure}", stacklevel=_caller_level())
+            warn(f"{name} scores infinity: {fault}. {cure}")
             return Score(dict.fromkeys(CRITERIA, Unbounded(fault)), fault=fault)
         return Score({criterion: LongRun(self, each) for criterion, each in figures.items()})
 

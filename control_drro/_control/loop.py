@@ -1,8 +1,6 @@
 """Pairing a plant with a controller, ours or python-control's, with all the checks."""
 
-import inspect
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +9,7 @@ import numpy as np
 
 from .._base.checks import as_array, as_count
 from .._base.labels import locate
+from .._base.notices import warn
 from .._problem.plant import Channels, Model, Plant, Wiring, is_infinite, make_model, make_plant
 from .controller import PurifiedOutputController
 from .designed import Designed
@@ -88,10 +87,7 @@ def make_law(plant: Plant, ctrl: Any, name: str = "ctrl") -> Law:
         )
         if isinstance(ctrl, Designed):
             cause = "This plant is too far from the one that it was designed for"
-        warnings.warn(
-            f"the loop with {name} is unstable (a pole of magnitude {radius:.4g}). {cause}",
-            stacklevel=_caller_level(),
-        )
+        warn(f"the loop with {name} is unstable (a pole of magnitude {radius:.4g}). {cause}")
     return policy
 
 
@@ -172,14 +168,6 @@ def _check_type(ctrl: Any, name: str) -> None:
             f"TransferFunction from y to u, got {type(ctrl).__name__}; a static gain is "
             "ct.ss([], [], [], gain, dt)"
         )
-
-
-def _caller_level() -> int:
-    """The `stacklevel` at which a warning points at the first line outside this package."""
-    package, frame, level = __name__.partition(".")[0], inspect.currentframe(), 0
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == package:
-        frame, level = frame.f_back, level + 1
-    return level
 
 
 def _realise(ctrl: ct.StateSpace | ct.TransferFunction, name: str) -> ct.StateSpace:

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._base.errors import SynthesisError
 from .._base.linalg import EPS, Array, squared_norm
+from .._base.notices import warn
 from .._control.certificate import Certificate
 from .._control.law import Law, run_loop
-from .._logs.notices import warn
 from .._problem.coordinates import is_fragile, nudged
 from .._problem.problem import Problem
 from .._problem.weights import Weights

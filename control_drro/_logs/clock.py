@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.linalg import Array
-from .notices import warn
+from .._base.notices import warn
 from .stamps import DAY, HOUR
 from .times import Times
 

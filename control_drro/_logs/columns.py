@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._base.labels import locate, match
 from .._base.linalg import Array
+from .._base.notices import warn
 from .clock import Step
-from .notices import warn
 
 _TRIMMINGS = re.compile(r"""^[\s\ufeff"'#]+|\s*(\(.*\)|\[.*[^\d\]].*\])?[\s"']*$""")
 

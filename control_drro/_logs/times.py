@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._base.linalg import Array
+from .._base.notices import warn
 from .dialects import read_numbers
-from .notices import warn
 from .stamps import DAY, HOUR, has_date, has_time, read_stamps
 
 _UNITS = {

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._base.labels import locate
 from .._base.linalg import Array
+from .._base.notices import warn
 from .._logs.columns import Columns
-from .._logs.notices import warn
 from .._problem.layout import Layout
 
 

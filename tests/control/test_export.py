@@ -18,7 +18,7 @@ needs_compiler = pytest.mark.skipif(
     not (COMPILER or os.environ.get("CI")), reason="there is no C compiler"
 )
 BOEING = boeing_747()
-DIRECT = ct.ss(BOEING.A, BOEING.B, BOEING.C, [[0.2, 0], [0.1, -0.3]], dt=1)
+DIRECT = ct.ss(BOEING.A, BOEING.B, BOEING.C, [[0.02, 0], [0.1, -0.03]], dt=1)
 BIASED = drro.ColoredNoise(ct.ss(0.9, 1, np.ones((4, 1)), 0, dt=1), 1, 1, mean=[0.1, 0, 0.2, 0])
 HELD = {"setpoints": [1, 0], "integral_weight": 0.01}
 DESIGNS = {
@@ -94,6 +94,19 @@ def test_a_float_integrator_does_not_stall(tmp_path):
     for _ in range(100_000):
         x = 0.9 * x + 0.1 * (code.step([x, 1])[0] + 5)
     assert x == pytest.approx(1, abs=1e-5)
+
+
+@needs_compiler
+@pytest.mark.parametrize("horizon", [30, np.inf])
+def test_a_warning_where_float_would_not_do(horizon, tmp_path):
+    fragile = ct.ss(np.diag([1.5, 1.6, 1.7]), np.ones((3, 1)), np.ones((1, 3)), 0, dt=1)
+    ctrl = drro.lqg_synthesize(fragile, 1, 1, horizon)
+    with pytest.warns(UserWarning, match='Use dtype="double"') as caught:
+        ctrl.export_c(tmp_path, dtype="float")
+    assert caught[0].filename == __file__
+    code, stepper = Compiled(tmp_path), ctrl.stepper()
+    single, exact = (closed(fragile, lambda y, r, s=s: s.step(y), 30, 0) for s in (code, stepper))
+    assert np.abs(single - exact).max() > 1e-4 * np.abs(exact).max()
 
 
 @needs_compiler

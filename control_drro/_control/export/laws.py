@@ -27,15 +27,32 @@ def c_law(policy: Policy | StationaryPolicy) -> CLaw:
     return _finite(policy) if isinstance(policy, Policy) else _stationary(policy)
 
 
+def update_tables(policy: StationaryPolicy) -> dict[str, Array]:
+    """The change of the state, as ``drift x + B e + Bu (u - u0) + windup (u - wanted)``.
+
+    ``A - I`` keeps the digits that tell a slow pole from an integrator. A row can take ``u``
+    through either of the last two terms, and does so in the way that leaves its drift smaller:
+    an observer then holds no high gains that cancel, and an integrator stays exact.
+    """
+    drift, windup = policy.A - np.eye(policy.memory_size), policy.windup
+    smaller = np.abs(drift - windup @ policy.C).sum(axis=1) < np.abs(drift).sum(axis=1)
+    Bu = windup * smaller[:, None]
+    return {
+        "drift": drift - Bu @ policy.C,
+        "B": policy.B - Bu @ policy.D,
+        "Bu": Bu,
+        "windup": windup - Bu,
+    }
+
+
 def _stationary(policy: StationaryPolicy) -> CLaw:
     none = int(not policy.memory_size)  # C has no empty arrays, so a static gain gets an idle state
     tables = {
-        # A - I keeps the digits that tell a slow pole from an integrator.
-        "drift": np.pad(policy.A - np.eye(policy.memory_size), (0, none)),
-        "B": np.pad(policy.B, ((0, none), (0, 0))),
+        name: np.pad(each, ((0, none), (0, none * (name == "drift"))))
+        for name, each in update_tables(policy).items()
+    } | {
         "C": np.pad(policy.C, ((0, 0), (0, none))),
         "D": policy.D,
-        "windup": np.pad(policy.windup, ((0, none), (0, 0))),
         "y0": np.pad(policy.rest, (0, len(policy.setpoints))),
         "u0": policy.u0,
     }

@@ -67,10 +67,10 @@ def export(record: Record, folder: Any, name: Any, dtype: Any, saturation: Any) 
         **prefix,
     )
 
-    if dtype == "float" and (error := single_error(policy, trial)) > _AGREEMENT[dtype] / 3:
+    if dtype == "float" and (error := single_error(policy, trial)) > _AGREEMENT[dtype]:
         warnings.warn(
             f'dtype="float" may not do for this controller: round-off can put u off by about '
-            f'{3 * error:.0e} of its size. Use dtype="double", or a longer sample time',
+            f'{error:.0e} of its size. Use dtype="double", or a longer sample time',
             stacklevel=3,
         )
     if folder.exists() and not folder.is_dir():

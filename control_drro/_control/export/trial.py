@@ -8,6 +8,7 @@ from ..._base.linalg import Array
 from ..._problem.saturation import Saturation
 from ..policy import Policy
 from ..stationary_policy import StationaryPolicy
+from .laws import update_tables
 from .text import rounded
 
 _STEPS = 100  # of a run with no horizon
@@ -63,30 +64,35 @@ def single_error(policy: Policy | StationaryPolicy, trial: Trial) -> float:
     with np.errstate(over="ignore", invalid="ignore"):
         u = replay(single, trial.y.astype(np.float32), trial.applied.astype(np.float32))
         error = np.abs(u - trial.u).max() / (np.abs(trial.u).max() or 1.0)
-    return float(np.nan_to_num(error, nan=np.inf))
+    return 3 * float(error) if np.isfinite(error) else np.inf  # another run may be worse
 
 
 def _long_run_error(policy: StationaryPolicy) -> float:
     """The worst of that estimate over the inputs, and over signals from white to very slow.
 
-    Each product in a step is off by one rounding, independently of the others. It is taken
-    frequency by frequency, which needs no plant and holds for an unstable controller too.
+    Each product in a step is off by one rounding, independently of the others. This is taken
+    frequency by frequency, and needs no plant: in a loop, an error that the observer is told of
+    meets the sensitivity of the state feedback alone, which is about 1.
     """
-    drift = policy.A - np.eye(policy.memory_size)
-    angles = np.abs(np.angle(np.linalg.eigvals(policy.A)))
-    omega = np.union1d(np.geomspace(0.1 / _LONGEST, np.pi, 150), angles)
+    tables, one = update_tables(policy), np.eye(policy.memory_size)
+    poles = np.linalg.eigvals(policy.A)
+    omega = np.union1d(np.geomspace(0.1 / _LONGEST, np.pi, 150), np.abs(np.angle(poles)))
     # Just outside the circle, a pole on it sums no more than the longest run does.
-    shift = np.exp(1j * omega + 1 / _LONGEST) - 1
-    resolvent = np.linalg.inv(shift[:, None, None] * np.eye(len(drift)) - drift)
-    state, reach = resolvent @ policy.B, policy.C @ resolvent
-    on_drift, on_B, on_C, on_D = (
-        np.maximum(_SINGLE * np.abs(each), np.abs(each - rounded(each, "float"))) ** 2
-        for each in (drift, policy.B, policy.C, policy.D)
-    )
-    power = np.abs(state) ** 2
-    error = (np.abs(reach) ** 2 @ (on_drift @ power + on_B) + on_C @ power + on_D).sum(axis=1)
-    size = (np.abs(policy.C @ state + policy.D) ** 2).sum(axis=1)
+    shift = (np.exp(1j * omega + 1 / _LONGEST) - 1)[:, None, None] * one
+    state = np.linalg.inv(shift + one - policy.A) @ policy.B
+    reach = policy.C @ np.linalg.inv(shift - tables["drift"])
+    slip = {
+        name: np.maximum(_SINGLE * np.abs(each), np.abs(each - rounded(each, "float"))) ** 2
+        for name, each in (tables | {"C": policy.C, "D": policy.D}).items()
+    }
+    # Powers, as (frequency, signal, input).
+    x, u = np.abs(state) ** 2, np.abs(policy.C @ state + policy.D) ** 2
+    error = np.abs(reach) ** 2 @ (slip["drift"] @ x + slip["B"] + slip["Bu"] @ u)
+    error += slip["C"] @ x + slip["D"]
+    if np.abs(poles).max(initial=0.0) < 1 + 1 / _LONGEST:  # it may run with no loop too
+        echo = np.linalg.inv(np.eye(policy.nu) - reach @ tables["Bu"])
+        error = np.maximum(error, np.abs(echo) ** 2 @ error)
     bandwidths = np.geomspace(1 / _LONGEST, 1, 6)[:, None]
     spectra = np.gradient(omega) / (bandwidths**2 + omega**2)
-    error, size = spectra @ error, spectra @ size
+    error, size = spectra @ error.sum(axis=1), spectra @ u.sum(axis=1)
     return float(np.sqrt((error / np.where(size > 0, size, np.inf)).max()))

@@ -1,4 +1,4 @@
-"""Warnings about data, shown at the line of the user's own call."""
+"""Warnings, shown at the line of the user's own call."""
 
 import inspect
 import warnings
@@ -7,7 +7,7 @@ _PACKAGE = __name__.partition(".")[0] + "."
 
 
 def warn(message: str) -> None:
-    """Warn from the first frame outside the package, since logs are read at many depths."""
+    """Warn from the first frame outside the package, however deep the call has gone."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
