@@ -77,13 +77,10 @@ def test_python_control_closes_the_same_loop(plain):
     assert (plain.dt, plain.horizon, plain.input_labels) == (0.5, np.inf, ["pos", "vel"])
 
 
-def test_a_step_response_of_the_interconnection_settles_at_the_set_point(full):
-    loop = ct.interconnect(
-        [ct.ss(A, B, C, 0, dt=0.5, **NAMES), full],
-        inputs="pos_ref",
-        outputs="pos",
-        ignore_inputs=["load"],
-    )
+def test_a_step_response_of_the_interconnection_settles_at_the_set_point():
+    sys = ct.ss(A, B, C, 0, dt=0.5, **NAMES)
+    ctrl = drro.drro_synthesize(sys, 1, 1, np.inf, 1, control_indices=1, setpoints=["pos"])
+    loop = ct.interconnect([sys, ctrl], inputs="pos_ref", outputs="pos", ignore_inputs=["load"])
     assert ct.step_response(loop, 200).outputs[-1] == pytest.approx(1)
 
 
