@@ -1,12 +1,15 @@
 """The certificate's bounds, with the value recomputed from the policy and the plant alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._control.stationary_policy import StationaryPolicy
+from .._problem.coordinates import nudged
 from .modes import spectral_radius
 from .scenario import Scenario, UnboundedLoop
+
+_SLOW = 1e-4  # a pole this near the unit circle is slow
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,23 @@ class Bounds:
 
 
 def worst_value(scenario: Scenario, policy: StationaryPolicy, radius: float, hint: float) -> float:
-    """The policy's worst case, with no grid; infinite if its loop or its observer is unstable."""
+    """The policy's worst case, with no grid; infinite if its loop or its observer is unstable.
+
+    A slow pole magnifies round-off. The value is then taken again with the policy off in its last
+    digits, and raised by several times the difference.
+    """
     if spectral_radius(policy.A - policy.windup @ policy.C) >= 1:
         return np.inf
+    criterion, order = scenario.lift.problem.criterion, len(policy.A) - len(scenario.lift.summed)
     try:
-        figures = scenario.figures(policy, scenario.lift.problem.criterion)
+        figures = scenario.figures(policy, criterion)
+        worst = figures.worst(radius, hint if 0 < hint < np.inf else None)
+        if not np.isfinite(worst.value) or spectral_radius(figures.response.A) < 1 - _SLOW:
+            return float(worst.value)
+        # The integrators' rows stay exact, since a leak would leave their sums unbounded.
+        A, B = (np.vstack([nudged(each[:order]), each[order:]]) for each in (policy.A, policy.B))
+        other = replace(policy, A=A, B=B, C=nudged(policy.C), D=nudged(policy.D))
+        again = scenario.figures(other, criterion).worst(radius, worst.gamma if radius else None)
     except UnboundedLoop:
         return np.inf
-    return float(figures.worst(radius, hint if 0 < hint < np.inf else None).value)
+    return float(worst.value + 10 * abs(again.value - worst.value))

@@ -1,6 +1,6 @@
 """The plant, the ball's shape and the integrators as one system, driven in the ball's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag, matrix_balance
 
 from .._base.linalg import Array
+from .._problem.coordinates import Basis
 from .._problem.filters import Filter
 from .._problem.problem import StationaryProblem
 from .._uncertainty.nominal import make_spectrum
@@ -25,6 +26,7 @@ class Lift:
 
         X+ = A X + B u + G xi,   y - D u = C X + F xi,   a step costs |Cz X + Dz u|^2
 
+    ``x`` is the state of `problem`, which may be in better coordinates than the user's.
     ``u`` and ``y`` are in the user's units, and ``col(w, v) = noise(xi)``. Means, the reference
     and the set points are all 0 here. The integrators sum outputs, so a controller knows them
     exactly: they feed no other state, and their columns of ``C`` are 0.
@@ -70,6 +72,8 @@ def make_lift(problem: StationaryProblem, noise: Filter | None = None) -> Lift:
     weight = np.zeros(0) if setpoints.integral_weight is None else setpoints.integral_weight
     nx, nu, ny, nf, nq = plant.nx, plant.nu, plant.ny, len(noise.A), len(weight)
     check_states(nx + nf + nq, "sys, with its noise filter and its integrators,")
+    problem = _in_good_coordinates(problem)
+    plant = problem.plant
 
     pushed, read = np.pad(plant.Bw, ((0, 0), (0, ny))), np.hstack([plant.Dw, np.eye(ny)])
     summed = np.eye(ny)[list(setpoints.outputs[:nq])]
@@ -110,6 +114,17 @@ def check_states(count: int, owner: str) -> None:
             f"{owner} is too large for the infinite horizon: it has {count:,} states, and the "
             f"limit is {MAX_STATES}. Reduce the model, or use a short finite horizon"
         )
+
+
+def _in_good_coordinates(problem: StationaryProblem) -> StationaryProblem:
+    """The same problem in better states, if the user's are fragile. No controller sees them."""
+    if (basis := Basis.better(problem.plant.A, 1024)) is None:
+        return problem
+    plant, reference = basis.system(problem.plant), problem.reference
+    if reference is not None:
+        reference = replace(reference, x=basis.solve(reference.x[:, None])[:, 0])
+    plant = replace(plant, state_labels=("a mix of the states",) * plant.nx)
+    return replace(problem, plant=plant, stage=basis.stage(problem.stage), reference=reference)
 
 
 def _uncertain(problem: StationaryProblem) -> Array:

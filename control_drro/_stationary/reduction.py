@@ -20,6 +20,7 @@ from .normal_form import NormalForm, Sampled
 # With set points, the most that the loop's response to an error in u may change. A set point's
 # step and a saturated input are such errors, and the worst case alone says nothing of them.
 _TRACKING = 0.02
+_SLOWER = 10  # the most that fewer states may slow the loop's slowest mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,25 +92,26 @@ def reductions(law: Filter, screen: Screen, slack: float) -> Iterator[tuple[Filt
     errors = pushed * np.sqrt(slack / len(Y) / nu) / (_TRACKING if tracks else 1.0)
     inputs = np.concatenate([noise, errors], axis=2)
     balanced = _balance(law, inputs, grid, form.regulator.c)
-    wanted, screened = _real(response @ inputs), {}
+    wanted, margin = _real(response @ inputs), _margin(law, form) / _SLOWER
+    screened: dict[int, tuple[Filter, float, float]] = {}
 
     def passes(order: int) -> bool:
         if order not in screened:
             small, response = _refit(balanced, order, inputs, wanted, grid)
-            screened[order] = small, None
-            if _is_stable(small, form):
+            screened[order] = small, np.inf, np.inf
+            if _margin(small, form) > margin:
                 Y, change = screen.youla(response)
                 if not tracks or np.linalg.norm(change, axis=(1, 2)).max() <= _TRACKING:
-                    screened[order] = small, screen.point(Y)
-        point = screened[order][1]
-        return point is not None and point.value <= whole.value + slack
+                    point = screen.point(Y)
+                    screened[order] = small, point.value, point.gamma
+        return screened[order][1] <= whole.value + slack
 
     least, orders = 0, range(len(balanced.A) + 1)
     for _ in range(3):
         order = bisect_left(orders, True, lo=least, key=passes)
         if order not in orders:
             break
-        yield screened[order][0], screened[order][1].gamma
+        yield screened[order][0], screened[order][2]
         least, slack = order + 1, slack / 10
     yield law, whole.gamma
 
@@ -150,11 +152,11 @@ def _refit(
     return Filter(A, B, C, D), C @ states + D
 
 
-def _is_stable(law: Filter, form: NormalForm) -> bool:
-    """Whether `law` is stable, and so is its loop."""
+def _margin(law: Filter, form: NormalForm) -> float:
+    """How far inside the unit circle the poles of `law` and of its loop are."""
     lift, nu, n = form.lift, form.shape[0], len(form.lift.A)
     known = np.vstack([lift.C, np.eye(n)[lift.hidden :]])
     loop = np.vstack([lift.B, law.B[:, -nu:]]) @ np.hstack([law.D[:, :-nu] @ known, law.C])
     loop[:n, :n] += lift.A
     loop[n:] += np.hstack([law.B[:, :-nu] @ known, law.A])
-    return max(spectral_radius(loop), spectral_radius(law.A)) < 1 - 1e-10
+    return 1 - max(spectral_radius(loop), spectral_radius(law.A))

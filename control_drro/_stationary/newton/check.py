@@ -52,8 +52,9 @@ def check(g: Gradient, coefficients: Array, coarse: Grid, fine: Grid, sampled: S
     missed[nodes] = point.ball.radius**2 * np.maximum(heights - point.gamma, 0.0)
     errors = unfitted + rough + missed
 
-    # Where the gain nearly touches gamma, Sw has a spike. Poles close in on one that the nodes miss.
-    spikes, cells = [], np.gradient(fine.angles)
+    # Where the gain nearly touches gamma, Sw has a spike, which may be narrower than the nodes.
+    spikes: list[complex] = []
+    cells = np.gradient(fine.angles)
     for node, place, height, bend in zip(nodes, places, heights, bends, strict=True):
         width = max(np.sqrt(abs(point.gamma - height) / bend), 1e-9)
         if (
