@@ -19,6 +19,8 @@ from ._control.simulation import closed_loop, closed_loop_response
 from ._control.stationary_controller import StationaryController
 from ._control.stepper import Stepper
 from ._design.cross_validation import select_radius
+from ._design.fitting.fit import fit_noise
+from ._design.fitting.result import NoiseFit
 from ._design.selection import RadiusSelection
 from ._design.synthesis import drro_synthesize, hinf_synthesize, lqg_synthesize
 from ._logs.windows import cut_windows
@@ -38,6 +40,7 @@ __all__ = [
     "Comparison",
     "Ellipsoid",
     "Moments",
+    "NoiseFit",
     "Performance",
     "PurifiedOutputController",
     "RadiusSelection",
@@ -53,6 +56,7 @@ __all__ = [
     "cut_windows",
     "drro_synthesize",
     "evaluate",
+    "fit_noise",
     "gain_plot",
     "hinf_synthesize",
     "load_controller",

@@ -143,6 +143,7 @@ def _select(
             "cross-validation needs the runs themselves. Wrap a log of disturbances as "
             "RecordedNoise(cut_windows(log, horizon), RN, P0), or stacked samples as Samples(xi)"
         )
+    samples = samples._for(problem.plant.layout)
     centre = make_centre(samples, problem.plant.layout, problem.metric)
     splits = make_folds(samples.weights, folds, seed, contiguous, gap)
     grid = (

@@ -1,0 +1,1 @@
+"""From a log to a nominal, a shape for the ball and a radius."""

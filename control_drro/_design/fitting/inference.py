@@ -1,0 +1,97 @@
+"""The disturbances' spectrum, from that of an observer's residuals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base.linalg import Array
+from ..._problem.plant import Model
+from .autoregression import fit_autoregression
+from .ball import lag
+from .residuals import Residuals, observe
+from .spectra import Evidence, adjoint, average, frequencies, grid_size, periodogram, powers
+
+_POLES = np.array([0, 0.5, 0.8, 0.95, 0.99])
+_UPDATES = 30
+_ROUNDS = 3  # of expectation and maximisation, which bring out what the lags cannot: peaks
+
+
+def output_units(model: Model, stretches: list[Array], sensor: Array) -> Array:
+    """A size for each output: its sensor's noise, or else how much it moves in a step."""
+    steps = np.vstack([np.diff(each[:, model.nu :], axis=0) for each in stretches]).std(axis=0)
+    noise = np.linalg.norm(sensor, axis=1)
+    return np.where(noise > 0, noise, np.where(steps > 0, steps, 1))
+
+
+def reach(model: Model, units: Array) -> Array:
+    """How far a unit of each disturbance soon moves the outputs; 0 if it never does."""
+    squares, moved = np.square(model.Dw / units[:, None]), model.Bw
+    for _ in range(model.nx):
+        squares, moved = squares + np.square(model.C @ moved / units[:, None]), model.A @ moved
+    return np.sqrt(squares.sum(axis=0))
+
+
+def infer(model: Model, stretches: list[Array], sensor: Array) -> tuple[Array, Evidence, float]:
+    """Which disturbances reach the outputs, what they show there, and the misfit.
+
+    The misfit is the residuals' variance over what the fit explains: about 1.
+    """
+    units = output_units(model, stretches, sensor)
+    sensor = np.hstack([sensor, np.diag(1e-4 * units)])  # so that no residual is known exactly
+    effects = reach(model, units)
+    visible, size = effects > 0, grid_size(stretches)
+    if not visible.any():
+        raise ValueError(
+            f"no disturbance of sys reaches its outputs, so a log of the controls and the outputs "
+            f"says nothing of {model.disturbance_labels}: record them, or check sys"
+        )
+    model = replace(model, Bw=model.Bw[:, visible], Dw=model.Dw[:, visible])
+    sizes, smooth = 1 / effects[visible], None
+    for _ in range(2):  # the first pass only tunes the observer, so that the second leaks little
+        if smooth is not None:
+            sizes = sizes * np.sqrt(average(smooth))
+        seen = observe(model, stretches, sizes, sensor, size)
+        raw, rows = periodogram(seen.stretches, size), sum(map(len, seen.stretches))
+        smooth = _smooth_spectra(seen, raw, rows)
+
+    prior = smooth[:, :, None] * np.eye(len(sizes))
+    spectrum, misfit = _expected(prior, seen, raw)
+    for _ in range(_ROUNDS):
+        prior = fit_autoregression(spectrum, rows, raw.shape[1]).spectrum(len(raw))
+        spectrum, misfit = _expected(prior, seen, raw)
+    evidence = Evidence(seen.mean * sizes, spectrum * sizes * sizes[:, None], seen.stretches)
+    return visible, evidence, misfit
+
+
+def _smooth_spectra(seen: Residuals, raw: Array, rows: int) -> Array:
+    """The likeliest sum of first-order lags for each disturbance, as ``(frequency, signal)``.
+
+    Each strength is multiplied by the ratio of the two terms of the slope of Whittle's
+    likelihood. Disturbances that the outputs cannot tell apart start with equal shares, and so
+    keep them.
+    """
+    G, basis = seen.G, lag(_POLES, frequencies(raw)[:, None])
+
+    def by_part(values: Array) -> Array:
+        return average(basis[:, :, None] * values[:, None, :])
+
+    shares = by_part(powers(adjoint(G) @ G))
+    strengths = (average(powers(raw)).sum() + 1) / shares / shares.size
+    for _ in range(_UPDATES):
+        weighed = np.linalg.solve((G * (basis @ strengths)[:, None]) @ adjoint(G) + seen.noise, G)
+        found = by_part(np.einsum("fri,fri->fi", weighed.conj(), raw @ weighed))
+        expected = by_part(np.einsum("fri,fri->fi", weighed.conj(), G))
+        gained = strengths * found
+        gained[0] += 1 / rows  # one step's worth, so that no disturbance is fitted as none at all
+        strengths = gained / expected
+    return basis @ strengths
+
+
+def _expected(prior: Array, seen: Residuals, raw: Array) -> tuple[Array, float]:
+    """The mean of the disturbances' periodogram, given the residuals' and a `prior` spectrum."""
+    cross = seen.G @ prior
+    total = cross @ adjoint(seen.G) + seen.noise
+    inverse = np.linalg.inv(total)
+    gain = inverse @ cross
+    misfit = float(average(powers(inverse @ raw)).mean())
+    return prior + adjoint(gain) @ (raw - total) @ gain, misfit

@@ -1,0 +1,129 @@
+"""The result of fitting a log."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from ..._base.canvas import add_legend, canvas
+from ..._base.linalg import Array
+from ..._problem.filters import Filter
+from ..._uncertainty.colored import ColoredNoise
+from .ball import Shape
+from .spectra import average, frequencies
+
+_BANDS = 120  # that the record's spectrum is averaged in, for the eye
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One disturbance's part of a fit. A constant one has no spectra."""
+
+    label: str
+    shape: Shape
+    record: Array | None = None
+    fitted: Array | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NoiseFit:
+    """The nominal, the ball's shape and the radius that `fit_noise` found in a log.
+
+    ``print`` gives a summary. It comes from `fit_noise`; its constructor is not public.
+
+    Attributes
+    ----------
+    nominal : ColoredNoise
+        The disturbances' mean and autoregression, with the sensor noise and the start as given.
+    scale : dict
+        The ball's shape: a filter for ``"w"``, and the deviations of ``"v"`` and ``"x0"``.
+    radius : float
+        The radius a step. Over a finite horizon of ``T`` steps, use ``radius * sqrt(T)``.
+    """
+
+    nominal: ColoredNoise
+    radius: float
+    _signals: tuple[Signal, ...]
+    _sizes: dict[str, Array]
+    _dt: float | bool
+    _order: int
+    _source: str
+
+    @property
+    def scale(self) -> dict[str, Any]:
+        """A fresh copy of the ball's shape, for the ``scale`` argument."""
+        shape = Filter.side_by_side(*(each.shape.filter() for each in self._signals))
+        labels = [each.label for each in self._signals]
+        sizes = {key: value.copy() for key, value in self._sizes.items()}
+        return {"x0": sizes["x0"], "w": as_system(shape, self._dt, labels), "v": sizes["v"]}
+
+    def __repr__(self) -> str:
+        return f"NoiseFit(order={self._order}, radius={self.radius:.3g}, from {self._source})"
+
+    def __str__(self) -> str:
+        width = max(len("disturbance"), *(len(each.label) for each in self._signals))
+        heads = "mean", "deviation", "shape: size", "pole", "walk"
+        lines = [
+            f"Fitted to {self._source}",
+            f"Nominal: an autoregression of order {self._order}. Radius: {self.radius:.3g} a step",
+            "disturbance".ljust(width) + "".join(f"{head:>13}" for head in heads),
+        ]
+        for each, mean in zip(self._signals, self.nominal.mean, strict=True):
+            cells = [f"{mean:.4g}", "constant"]
+            if each.record is not None:
+                figures = np.sqrt(average(each.record)), *vars(each.shape).values()
+                cells[1:] = [f"{figure:.3g}" for figure in figures]
+            lines.append(each.label.ljust(width) + "".join(f"{cell:>13}" for cell in cells))
+        return "\n".join(lines)
+
+    def plot(self, ax: Any = None) -> ct.ControlPlot:
+        """Draw each disturbance's spectrum in the record, the fitted one, and the ball's shape.
+
+        Each curve is a power, whose mean over the frequencies is a variance. From the controls
+        and the outputs, the record's is an estimate, which follows the fit where they see little.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or array of them, optional
+            Where to draw, one for each disturbance; a new figure unless given.
+
+        Returns
+        -------
+        control.ControlPlot
+            The figure, its axes and their lines.
+        """
+        count = len(self._signals)
+        with canvas(ax, count, panel=(6.4, max(4.2 / count, 2.2))) as plot:
+            for each, axes, lines in zip(
+                self._signals, plot.axes.flat, plot.lines.flat, strict=True
+            ):
+                axes.set(xscale="log", ylabel=f"Power of {each.label}")
+                if each.record is None or each.fitted is None:
+                    axes.set_yticks([])
+                    axes.text(0.5, 0.5, "constant", ha="center", transform=axes.transAxes)
+                    continue
+                omega = frequencies(each.record)[1:]
+                rate = omega / self._dt
+                lines += axes.plot(_bands(rate), _bands(each.record[1:]), "0.7", label="record")
+                lines += axes.plot(rate, each.fitted[1:], label="nominal")
+                lines += axes.plot(rate, each.shape.power(omega), "--", label="ball's shape")
+                axes.set_yscale("log")
+            axes.set_xlabel(f"Frequency [rad/{'step' if self._dt is True else 'unit of time'}]")
+            if drawn := [i for i in range(count) if plot.lines[i, 0]]:
+                first = ct.ControlPlot(plot.lines[drawn[0] :], plot.axes[drawn[0] :])
+                add_legend(first)
+                plot.legend = first.legend
+        return plot
+
+
+def as_system(filter: Filter, dt: float | bool, labels: list[str]) -> ct.StateSpace:
+    """A filter as python-control's, with every state kept."""
+    matrices = filter.A, filter.B, filter.C, filter.D
+    return ct.ss(*matrices, dt=dt, outputs=labels, remove_useless_states=False)
+
+
+def _bands(values: Array) -> Array:
+    """The means over bands that are even on a logarithmic axis."""
+    edges = np.unique(np.geomspace(1, len(values) + 1, _BANDS).round().astype(int)) - 1
+    return np.add.reduceat(values, edges[:-1]) / np.diff(edges)
