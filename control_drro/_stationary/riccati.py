@@ -18,6 +18,7 @@ from . import modes
 
 _MARGIN = 1e-10  # a pole this near the unit circle counts as on it
 _RANK = 1e-11  # in balanced units, an input that does less than this does nothing
+_DOUBT = 1e-7  # and one that does less than this may do nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +106,11 @@ def _solve(
     A, B, C, D = A * x / x[:, None], B * u / x[:, None], C * x / unit, D * u / unit
     modes.check_modes(A, B, C, states, wording, 1e-14)
     last = None
-    for ridge in (1e-4, 1e-1, 1e2):
+    # Any stabilising gain will do for a start. One that ignores the cost is the easier to find.
+    for heed, ridge in ((1, 1e-4), (0, 1.0), (0, 1e-3)):
         with np.errstate(all="ignore"):
             try:
-                found, settled = _refine(A, B, C, D, _start(A, B, C, D, ridge))
+                found, settled = _refine(A, B, C, D, _start(A, B, heed * C, heed * D, ridge))
             except np.linalg.LinAlgError:
                 continue
         if settled:
@@ -150,11 +152,13 @@ def _units(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, float]
 
 
 def _start(A: Array, B: Array, C: Array, D: Array, ridge: float) -> Array:
-    """A stabilising gain: the best with ``|ridge col(u, x)|^2`` more in each step's cost."""
+    """A stabilising gain: the best with a `ridge` on ``x``, and on each input's push on it."""
     nx, nu = B.shape
     if not C.any() and modes.spectral_radius(A) < 1 - _MARGIN:
         return np.zeros((nu, nx))  # exactly, so that an optimum of 0 is seen to be 0
-    stage = triangle(np.vstack([np.hstack([D, C]), ridge * np.eye(nu + nx)]))
+    pushes = np.linalg.norm(np.vstack([B, D]), axis=0)
+    ridges = ridge * np.append(np.where(pushes > 0, pushes, 1.0), np.ones(nx))
+    stage = triangle(np.vstack([np.hstack([D, C]), np.diag(ridges)]))
     b = B @ invert_lower(stage[:nu, :nu].T).T
     root = double(A - b @ stage[:nu, nu:], b @ b.T, stage[nu:, nu:])
     if root is None:
@@ -180,12 +184,12 @@ def _refine(A: Array, B: Array, C: Array, D: Array, L: Array) -> tuple[Regulator
         effect, size = np.vstack([D, root @ B]), max(squared_norm(root) ** 0.5, 1.0)
         sizes = np.linalg.norm(effect, axis=0) if priced else np.full(len(L), size)
         left, values, right = np.linalg.svd(effect / sizes, full_matrices=False)
-        keep = values > (0 if priced else _RANK)
-        c, inverse = (
-            (right[keep] * sizes).T * values[keep],
-            right[keep] / sizes / values[keep, None],
-        )
-        excess = left[:, keep].T @ np.vstack([Cc, root @ Ac])
+        excess = left.T @ np.vstack([Cc, root @ Ac])
+        # Round-off lends a little effect to an input that has none, but then it saves nothing.
+        saves = np.linalg.norm(excess, axis=1) > 100 * _DOUBT * size
+        keep = values > (0 if priced else np.where(saves, _RANK, _DOUBT))
+        values, right, excess = values[keep, None], right[keep], excess[keep]
+        c, inverse = (right * sizes * values).T, right / sizes / values
         L = L + inverse.T @ excess
         found = Regulator(root * (squared_norm(root) > 1e-28), L, c, inverse, A - B @ L)
         previous, margin = margin, 1 - modes.spectral_radius(found.Ac)

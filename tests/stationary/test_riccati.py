@@ -2,9 +2,10 @@ import control as ct
 import numpy as np
 import pytest
 
+from control_drro import SynthesisError
 from control_drro._stationary.riccati import solve_predictor, solve_regulator
 
-STATES = [f"s{i}" for i in range(9)]
+STATES = [f"s{i}" for i in range(12)]
 
 
 def regulator(A, B, C, D):
@@ -120,3 +121,29 @@ def test_controls_that_cancel_at_no_cost_are_named():
 def test_a_mode_is_named_by_its_own_state_and_not_by_those_that_feed_it():
     with pytest.raises(ValueError, match=r"no disturbance reaches.*z = 1 \(in 's0'\)"):
         predictor([[1, 30], [0, 0.5]], [[0], [0]], [[1, 0]], 1)
+
+
+def unstable_plant(seed, nx, ny, nw):
+    rng = np.random.default_rng(seed)
+    A, G, C = (rng.standard_normal(shape) for shape in [(nx, nx), (nx, nw), (ny, nx)])
+    return 2.2 * A / abs(np.linalg.eigvals(A)).max(), G, C
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_faint_disturbance_mirrors_the_unstable_poles(seed):
+    A, G, C = unstable_plant(seed, 8, 2, 2)
+    found = predictor(A, np.hstack([1e-8 * G, 0 * G]), C, np.eye(2, 4, 2))
+    sizes = abs(np.linalg.eigvals(A))
+    poles = np.sort(abs(np.linalg.eigvals(found.Af)))
+    np.testing.assert_allclose(poles, np.sort(np.minimum(sizes, 1 / sizes)), rtol=1e-6)
+
+
+def test_round_off_is_not_taken_for_an_innovation():
+    for seed in range(20):
+        A, G, C = unstable_plant(seed, 12, 2, 1)
+        assert len(predictor(A, G, C, np.zeros((2, 1))).whiten) == 1
+
+
+def test_a_plant_past_the_reach_of_floats_is_refused():
+    with pytest.raises(SynthesisError, match=r"round-off.*z = 2.0002 \(in 's2'\)"):
+        regulator(np.diag([2, 2.0001, 2.0002]), np.ones((3, 1)), np.eye(4, 3), np.eye(4, 1, -3))
