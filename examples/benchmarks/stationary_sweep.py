@@ -6,11 +6,7 @@ The judge, in stationary_judge.py, recomputes each value, tries to beat each low
 confirms the reason of each refusal. It sees a problem in good units, the package often in bad ones.
 """
 
-import argparse
 import time
-from collections import Counter, defaultdict
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import nullcontext
 from dataclasses import dataclass
 
 import control as ct
@@ -19,6 +15,7 @@ from scipy.linalg import block_diag, expm
 
 import control_drro as drro
 from examples.benchmarks.stationary_judge import Judge
+from examples.benchmarks.tally import command_line, tally
 
 DESIGNS = ("DRRO regret", "DRRO cost", "DRRO regret", "LQG", "H-infinity cost", "H-infinity regret")
 PLANTS = ("stable", "unstable", "integrating", "fast sampling", "badly scaled")
@@ -221,30 +218,14 @@ def check(case):
 
 
 def run(seed):
-    return check(make_case(seed))
+    case = make_case(seed)
+    outcome, details, seconds = check(case)
+    return case.design_kind, outcome, f"{case.plant_kind}, r={case.radius:.2g}, {details}", seconds
 
 
 def main(count=1000, first=0, workers=1):
-    outcomes, times, seeds = defaultdict(Counter), defaultdict(list), range(first, first + count)
-    with ProcessPoolExecutor(workers) if workers > 1 else nullcontext() as pool:
-        results = pool.map(run, seeds, chunksize=10) if pool else map(run, seeds)
-        for seed, (outcome, details, seconds) in zip(seeds, results, strict=True):
-            case = make_case(seed)
-            outcomes[case.design_kind][outcome] += 1
-            times[case.design_kind].append(seconds)
-            if outcome not in OUTCOMES[:2]:
-                kinds = f"{case.design_kind}, {case.plant_kind}, r={case.radius:.2g}"
-                print(f"seed {seed}: {outcome} ({kinds}): {details:.140}", flush=True)
-    print("| design |", " | ".join(OUTCOMES).lower(), "| median s | largest s |")
-    print("|---|" + "--:|" * (len(OUTCOMES) + 2))
-    for kind, counts in outcomes.items():
-        cells = " | ".join(str(counts[outcome]) for outcome in OUTCOMES)
-        print(f"| {kind} | {cells} | {np.median(times[kind]):.3f} | {max(times[kind]):.2f} |")
-    return sum(outcomes.values(), Counter())
+    return tally(run, range(first, first + count), workers, OUTCOMES, quiet=OUTCOMES[:2])
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    for name, default in (("count", 1000), ("first", 0), ("workers", 1)):
-        parser.add_argument(f"--{name}", type=int, default=default)
-    main(**vars(parser.parse_args()))
+    main(**vars(command_line(__doc__).parse_args()))
