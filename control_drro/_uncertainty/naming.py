@@ -15,6 +15,10 @@ def plant_order(columns: Columns, layout: Layout, part: str) -> list[int] | None
     """Where the plant's signals for a `part` of ``xi`` are among `columns`; None by position."""
     name = f"the nominal's {part}"
     wanted = {"x0": layout.states, "w": layout.disturbances, "v": layout.outputs}[part]
+    if part == "v" or (part == "w" and wanted == layout.states):
+        own = tuple(f"{part}[{i}]" for i in range(len(wanted)))  # as a simulation names them
+        if None not in locate([*columns.labels, *columns.left_out], own, name):
+            wanted = own
     order = columns.choose(wanted, name)
     for step in columns.steps:
         step.check(layout.dt, name)
@@ -23,8 +27,8 @@ def plant_order(columns: Columns, layout: Layout, part: str) -> list[int] | None
         raise ValueError(
             f"{name} has the columns {labels!r:.200}. No input of the plant is a disturbance, so w "
             f"adds to each state and takes its label, and {list(wanted)} may be measured states "
-            "and not w: pass only the columns that hold w. For a log of controls and outputs, use "
-            "fit_noise"
+            "and not w: pass only the columns that hold w, or name them w[0], w[1] and so on. For "
+            "a log of controls and outputs, use fit_noise"
         )
     if part == "w" and order is None and columns.state == "kept" and len(labels) == layout.nw:
         places = [locate(labels, group, name) for group in (layout.states, layout.outputs)]

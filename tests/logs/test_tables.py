@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 import control_drro as drro
 from control_drro import cut_windows
 from control_drro._logs.stretches import read_log
-from tests.hourly import LOG, PLANT, ROWS, VALVE, WINDOWS, T, cost, design, read
+from tests.hourly import GAIN, LOG, PLANT, ROWS, VALVE, WINDOWS, T, cost, design, read
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 CSV = LOG.rename_axis("time").to_csv()
@@ -160,6 +160,8 @@ def test_measured_states_are_not_taken_for_w():
     gusts = LOG[["leak"]]
     alone = cost(cut_windows(gusts.set_axis(["air"], axis=1), T), plant)
     assert alone == cost(WINDOWS[1:], plant)
+    named = gusts.set_axis(["w[0]"], axis=1).assign(air=20.0)
+    assert cost(cut_windows(named, T), plant) == alone
     with pytest.raises(ValueError, match=r"\['air'\] may be measured states.*fit_noise"):
         cost(cut_windows(gusts.assign(air=20.0), T), plant)
 
@@ -168,6 +170,20 @@ def test_an_output_taken_for_w_by_position_is_warned_of():
     with pytest.warns(UserWarning, match=r"'y\[0\]', which is a state or an output") as caught:
         assert cost(cut_windows(LOG.set_axis(["a", "y[0]"], axis=1), T)) == cost(WINDOWS)
     assert caught[0].filename.endswith("hourly.py")
+
+
+def test_a_fit_goes_by_label():
+    log = LOG + np.random.default_rng(0).standard_normal(LOG.shape)
+    messy = log[["leak", "load"]].rename(columns=str.upper).assign(spare=GAPPY, note="fine")
+    fits = [
+        drro.fit_noise(PLANT, each, 0.01, **VALVE)
+        for each in (log, read(messy.to_csv() + ",,,,\n"))
+    ]
+    clean, found = (
+        drro.evaluate(PLANT, GAIN, 1, 0.1, np.inf, f.radius, f.nominal, scale=f.scale, **VALVE)
+        for f in fits
+    )
+    assert found.worst_cost == pytest.approx(clean.worst_cost, rel=1e-6)
 
 
 def test_select_radius_goes_by_label():
