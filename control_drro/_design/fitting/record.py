@@ -5,7 +5,7 @@ from typing import Any
 
 from ..._base.limits import check_memory
 from ..._base.linalg import Array
-from ..._logs.notices import warn
+from ..._base.notices import warn
 from ..._logs.stretches import Log, read_log
 from ..._problem.plant import Model
 from .residuals import settling
