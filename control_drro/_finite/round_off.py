@@ -18,13 +18,22 @@ from .regulator import Regulator, make_regulator
 PROBES = 3
 AFFINE = np.eye(1 + PROBES)[0]  # only the first run has constant terms
 _PLAIN = 1e3 * EPS  # of the terms that make up z: what any evaluation of it suffers
-_GROWTH = 1e3
+_EXCUSED = 1e3  # how far inputs may exceed the feedback on the noise alone
 _SAFETY = 3.0  # the replay samples the error, and does not bound it
 _NEGLIGIBLE = 1e-9  # a certificate holds to this relative error
 _REALISATION = (
     "the realisation of sys is badly conditioned, as a companion form of high order is, and its "
     "last digits move its poles: build it from its poles and zeros, in modal form or as a series "
     "of small sections"
+)
+_EXACT = (
+    "the filter relies on a known start or a noiseless sensor (zeros in scale or in the nominal "
+    "covariance) to track an unstable mode or invert a non-minimum-phase zero, and those entries "
+    "need a small positive scale and variance"
+)
+_GROWING = (
+    "a growing mode that cannot be stabilised or detected, or that the cost does not see, "
+    "overflows the precision, and the horizon must be shorter"
 )
 _FREE_INPUT = (
     "an input that costs nothing grows without bound to cancel a non-minimum-phase zero, and needs "
@@ -69,15 +78,19 @@ class RoundOff:
         if value <= self.zero:
             return 0.0
         slack = self._moves(_SAFETY * self.total, value) + _SAFETY * known
+        if slack > 0.1 * value:  # hardly a digit is left, and the estimate has none
+            return 30 * slack
         return 0.0 if slack <= _NEGLIGIBLE * value else slack
 
     def check(self, value: float, tol: float) -> None:
-        """Refuse a controller if running it moves its `value` by more than `tol`."""
-        allowed = max(max(tol, _NEGLIGIBLE) * value, self.zero)
-        if not (error := self._moves(self.running, value)) <= allowed:
+        """Refuse a controller whose round-off grows as it runs, until it moves `value` by `tol`."""
+        error = self._moves(self.running, value)
+        if error <= max(max(tol, _NEGLIGIBLE) * value, self.zero):
+            return
+        if self._causes() or error >= value:
             raise SynthesisError(
                 f"round-off would wreck this design: its value is {value:.3g} in exact "
-                f"arithmetic, but running it changes that by {error:.1e}. {self._causes()}"
+                f"arithmetic, but running it changes that by {error:.1e}. {self.reason()}"
             )
 
     def widen(self, certificate: Certificate, tol: float, known: float = 0.0) -> Certificate:
@@ -95,11 +108,8 @@ class RoundOff:
 
     def reason(self) -> str:
         """Why the figures have few digits."""
-        plant = self.problem.plant
-        if is_fragile(plant.A[0], plant.horizon):
-            return f"The cause: {_REALISATION}"
-        if not self.problem.weights.definite:
-            return f"The likely cause: {_FREE_INPUT}"
+        if causes := self._causes():
+            return f"The likely cause: {'; or '.join(causes)}"
         return (
             f"The {self.problem.criterion} is a small difference of large terms: look for weights "
             "or variances that differ by many orders, a state that the inputs barely move, or a "
@@ -112,24 +122,17 @@ class RoundOff:
             moves = linear * (2 * np.sqrt(value) + linear) + miss[0] * (2 * self.at_mean + miss[0])
         return float(np.nan_to_num(moves, nan=np.inf, posinf=np.inf))
 
-    def _causes(self) -> str:
-        plant, causes = self.problem.plant, []
-        if is_fragile(plant.A[0], plant.horizon):
-            causes.append(_REALISATION)
-        if self.exact:
-            causes.append(
-                "the filter relies on a known start or a noiseless sensor (zeros in scale or in "
-                "the nominal covariance) to track an unstable mode or invert a non-minimum-phase "
-                "zero, and those entries need a small positive scale and variance"
-            )
-        if not self.problem.weights.definite:
-            causes.append(_FREE_INPUT)
-        if plant.varying or np.abs(np.linalg.eigvals(plant.A[0])).max() > 1:
-            causes.append(
-                "a growing mode that cannot be stabilised or detected, or that the cost does not "
-                "see, overflows the precision, and the horizon must be shorter"
-            )
-        return f"The likely cause: {'; or '.join(causes)}" if causes else self.reason()
+    def _causes(self) -> list[str]:
+        """Those that this problem has of the known ways for round-off to grow."""
+        plant = self.problem.plant
+        rate = max(np.abs(np.linalg.eigvals(A)).max() for A in plant.A[[0, -1]])
+        found = {
+            _REALISATION: is_fragile(plant.A[0], plant.horizon),
+            _EXACT: self.exact,
+            _FREE_INPUT: not self.problem.weights.definite,
+            _GROWING: rate > 1e4 ** (1 / plant.horizon),
+        }
+        return [cause for cause, applies in found.items() if applies]
 
 
 def replay(
@@ -146,7 +149,7 @@ def replay(
         # Inputs that grow far beyond the noise that caused them excuse nothing.
         pushes = np.abs(np.concatenate([x[:1], plant.Bw[:-1] @ w[:-1]]))
         caused = _norms(regulator.weigh(np.abs(regulator.feedback) @ pushes))
-        inputs = np.minimum(_norms(regulator.weigh(u)), _GROWTH * caused)
+        inputs = np.minimum(_norms(regulator.weigh(u)), _EXCUSED * caused)
         plain = _PLAIN * (inputs + _norms(claim.foreseen))
         running, size = _norms(replayed - z), _norms(z)
         if claim.unavoidable is None:
