@@ -12,7 +12,7 @@ from ._analysis.expectation import worst_case_expectation
 from ._analysis.noise import sample_noise
 from ._analysis.performance import Performance
 from ._analysis.signal_plots import gain_plot, trajectory_plot
-from ._base.errors import SynthesisError
+from ._base.errors import InfeasibleError, SynthesisError
 from ._control.certificate import Certificate
 from ._control.controller import PurifiedOutputController, load_controller
 from ._control.simulation import closed_loop, closed_loop_response
@@ -39,6 +39,7 @@ __all__ = [
     "ColoredNoise",
     "Comparison",
     "Ellipsoid",
+    "InfeasibleError",
     "Moments",
     "NoiseFit",
     "Performance",

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 from .._base.errors import SynthesisError
@@ -11,15 +12,18 @@ from .._control.certificate import Certificate
 from .._control.controller import PurifiedOutputController
 from .._control.policy import Policy
 from .._control.storage import Record
-from .._problem.problem import Problem
+from .._problem.problem import Problem, refuse_support
 from .._uncertainty.bounded import Support, make_support
 from .._uncertainty.nominal import Centre, make_centre
 from .._uncertainty.samples import for_plant
 from . import solvers
 from .lift import Lift, isotropic_deviation, make_lift
+from .limits.margins import measure
+from .limits.solve import Plan, keep_limits, make_plan
 from .lqg import design_lqg
 from .normal_form import NormalForm
 from .realise import realise
+from .round_off import RoundOff
 from .solve import Solution, other_method, solve
 from .solvers.base import Options
 
@@ -33,17 +37,32 @@ class Prepared:
     support: Support | None
     size: Size
 
-    def design(self, radius: float, settings: Settings) -> PurifiedOutputController:
-        """The certified controller for one radius."""
+    def design(
+        self, radius: float, settings: Settings, plan: Plan | None = None
+    ) -> PurifiedOutputController:
+        """The certified controller for one radius, under the limits if there is a `plan`."""
         lift, centre = self.lift, self.centre
         if self.support is None:
             form = lift.normal_form(centre, radius)
         else:
             form = _confined(lift, centre, radius, self.support)
         options = Options(settings.tol, settings.solver, settings.executor, settings.progress)
+
+        @cache
+        def built(solution: Solution) -> tuple[Policy, RoundOff]:
+            bounds = solution.bounds
+            value = max(bounds.upper, bounds.zero) * form.value_unit
+            tol = 1.0 if bounds.upper <= bounds.zero else max(settings.tol, bounds.gap, 1e-9)
+            return realise(lift, centre, form, solution.candidate, value, tol)
+
+        margin = None
         with options.progress:
             solution = solve(form, solvers.choose(settings.method, self.size, radius), options)
-        return deliver(lift, centre, form, solution, radius, settings)
+            if plan is not None:
+                solution, margin = keep_limits(
+                    lift, centre, form, plan, solution, lambda each: built(each)[0], options
+                )
+        return _deliver(lift.problem, form, solution, *built(solution), margin, radius, settings)
 
 
 def prepare(
@@ -69,42 +88,50 @@ def design(
     problem: Problem, radius: float, nominal: Any, support: Any, settings: Settings
 ) -> PurifiedOutputController:
     """Check the ball's centre, and return the certified controller."""
-    layout = problem.plant.layout
+    refuse_support(problem, support)
+    layout, plan = problem.plant.layout, None
     nominal = for_plant(nominal, layout)
     centre = make_centre(nominal, layout, problem.metric)
+    if problem.constraints is not None:
+        plan = make_plan(problem, centre, nominal, radius, settings.method)
     if support is not None:
         support = make_support(support, nominal, problem.metric, str(layout))
-    elif radius == 0 and (found := design_lqg(problem, centre, settings)):
-        return _controller(problem, *found, radius, settings)
-    return prepare(problem, centre, support, [settings.method], radius).design(radius, settings)
+    elif radius == 0 and (
+        found := design_lqg(replace(problem, constraints=None), centre, settings)
+    ):
+        policy, certificate = found
+        margin = None if plan is None else measure(problem, centre, plan.caution, policy).least
+        if margin is None or margin >= 0:
+            return _controller(
+                problem, policy, replace(certificate, margin=margin), radius, settings
+            )
+    prepared = prepare(problem, centre, support, [settings.method], radius)
+    return prepared.design(radius, settings, plan)
 
 
-def deliver(
-    lift: Lift,
-    centre: Centre,
+def _deliver(
+    problem: Problem,
     form: NormalForm,
     solution: Solution,
+    policy: Policy,
+    round_off: RoundOff,
+    margin: float | None,
     radius: float,
     settings: Settings,
 ) -> PurifiedOutputController:
     """The controller of a solution, raised inside a `SynthesisError` if its gap exceeds `tol`."""
     bounds, tol = solution.bounds, settings.tol
-    value = bounds.upper * form.value_unit
-    replay_tol = 1.0 if bounds.upper <= bounds.zero else max(tol, bounds.gap, 1e-9)
-    floor = bounds.zero * form.value_unit
-    policy, round_off = realise(
-        lift, centre, form, solution.candidate, max(value, floor), replay_tol
-    )
     certificate = Certificate(
-        value=float(value),
+        value=float(bounds.upper * form.value_unit),
         lower_bound=float(min(bounds.lower, bounds.upper) * form.value_unit),
         gap=float(bounds.gap),
         method=solution.method,
         iterations=int(solution.candidate.iterations),
         solve_time=time.perf_counter() - settings.started,
+        margin=margin,
     )
     certificate = round_off.widen(certificate, tol)
-    controller = _controller(lift.problem, policy, certificate, radius, settings)
+    controller = _controller(problem, policy, certificate, radius, settings)
     if bounds.gap > tol:
         trouble = f" ({solution.trouble})" if solution.trouble else ""
         raise SynthesisError(

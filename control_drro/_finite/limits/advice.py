@@ -1,0 +1,172 @@
+"""The error for limits that cannot be kept. A controller was found for each change it offers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..._base.errors import InfeasibleError, SynthesisError
+from ..._base.linalg import Array
+from ..._problem.problem import Problem
+from .feasibility import Attempt, Search
+from .rows import Rows
+
+_MOST_RISK = 0.5  # that is worth offering
+_INVOLVED = 0.01  # the least share of the blame that puts a bound in the conflict
+
+
+def explain(problem: Problem, search: Search, nearest: Attempt, grows: bool) -> SynthesisError:
+    """The error for a search that ended at `nearest`, on a plant that `grows` if left alone."""
+    limits, rows = problem.constraints, search.rows
+    assert limits is not None
+    blame = nearest.prices * search.units
+    worst = int(np.argmax(blame >= 0.999 * blame.max()))
+    bounds = 2 * rows.signal + (rows.side > 0)
+    involved = (np.bincount(bounds, blame) >= _INVOLVED * blame.sum())[bounds]
+    involved[worst] = True
+    signals = sorted(set(rows.signal[involved]), key=lambda each: each != rows.signal[worst])
+    label, step = limits.labels[signals[0]], int(rows.step[worst])
+
+    side, bound = ("upper", limits.upper) if rows.side[worst] > 0 else ("lower", limits.lower)
+    what = f"the {side} bound {bound[signals[0], step]:.8g} of {label!r} at step {step}"
+    if others := [repr(limits.labels[each]) for each in signals[1:]]:
+        what += f" together with the limits on {', '.join(others)}"
+    elif len(set(bounds[involved])) > 1:
+        what += " together with its other bound"
+    tight = abs(nearest.widening) < 1e-6
+    if not rows.lever[worst].any():
+        what += ", which no control reaches by then"
+    elif tight:
+        what += " with any room for round-off"
+    elif grows and not limits.rows[:, signals, : problem.plant.nx].any():
+        what += ", short of letting the plant run away"
+    known = nearest.hopeless or tight
+    lines = [
+        f"no affine controller can keep {what}."
+        if known
+        else f"no controller was found that keeps {what}, though none is ruled out."
+    ]
+    if not tight:
+        lines.append(_breakdown(rows, nearest.X, worst, bound[signals[0], step]))
+
+    cures = []
+    for signal in signals[:3]:
+        own = involved & (rows.signal == signal)
+        found = nearest if len(signals) == 1 else search.least(own)
+        if cure := _widenings(problem, search, found.X, own):
+            cures.append(cure)
+    cures = cures or [_widenings(problem, search, nearest.X, np.ones(len(blame), bool))]
+    useless = []
+    caution = rows.caution
+    if caution.radius > 0 and not tight:
+        share = _most_caution(search, nearest, "radius", lambda share: share * caution.radius)
+        now = f"it is {caution.radius:.3g}" + (", as radius is" if limits.radius is None else "")
+        if share is None:
+            useless.append("constraint_radius=0")
+        else:
+            cures.append(
+                f"set constraint_radius={_rounded(share * caution.radius, math.floor):g} ({now})"
+            )
+    if caution.risk < _MOST_RISK and not tight:
+        ratio = caution.risk / _MOST_RISK
+        share = _most_caution(search, nearest, "risk", lambda share: _MOST_RISK * ratio**share)
+        if share is None:
+            useless.append(f"risk={_MOST_RISK:g}")
+        else:
+            risk = _rounded(_MOST_RISK * ratio**share, math.ceil)
+            cures.append(f"set risk={risk:g} (it is {caution.risk:g})")
+    lines.append("Any one of these changes is enough:" if cures[1:] else "This change is enough:")
+    lines += [f"  - {cure}" for cure in cures]
+    if useless:
+        lines.append(f"Even {' or '.join(useless)} alone was not enough.")
+    message = "\n".join(lines)
+    return InfeasibleError(message, label, step) if known else SynthesisError(message)
+
+
+def _breakdown(rows: Rows, X: Array, row: int, bound: float) -> str:
+    """What the worst CVaR of one row is made of."""
+    room, vectors = rows.parts(X)
+    sizes = np.linalg.norm(vectors[:, row], axis=1) @ rows.prices
+    noise, ball = sizes * [rows.caution.kappa, rows.caution.rho]
+    side = rows.side[row]
+    mean = bound - side * room[row]
+    mean = 0.0 if abs(mean) < 1e-4 * (noise + ball) else mean
+    return (
+        f"Under the controller that comes nearest, its worst CVaR there is "
+        f"{mean + side * (noise + ball):.4g}: a mean of {mean:.4g}, {side * noise:+.3g} for the "
+        f"nominal noise at this risk, and {side * ball:+.3g} for the ball."
+    )
+
+
+def _widenings(problem: Problem, search: Search, X: Array, allowed: Array) -> str:
+    """How to move the bounds so that `X` keeps them; empty if it breaks a row not `allowed`."""
+    limits, rows = problem.constraints, search.rows
+    assert limits is not None
+    excess = -rows.margins(X)
+    if (excess[~allowed] >= 0).any():
+        return ""
+    broken, moves = allowed & (excess > -1e-6 * search.units), []
+    for signal in np.unique(rows.signal[broken]):
+        own = broken & (rows.signal == signal)
+        by = _rounded(float((1.1 * excess + 1e-4 * search.units)[own].max()), math.ceil)
+        sides, label = np.unique(rows.side[own]), repr(limits.labels[signal])
+        move = f"move both bounds of {label} out"
+        if len(sides) == 1:
+            move = f"{'raise the upper' if sides[0] > 0 else 'lower the lower'} bound of {label}"
+        bounds = [(limits.upper if side > 0 else limits.lower)[signal] for side in sides]
+        new = [np.unique(b[np.isfinite(b)]) + s * by for b, s in zip(bounds, sides, strict=True)]
+        first, last = rows.step[own].min(), rows.step[own].max()
+        if all(len(each) == 1 for each in new):
+            where = ", to " + " and ".join(f"{each[0]:.12g}" for each in new)
+        else:
+            where = f" at step {first}" if first == last else f" at steps {first} to {last}"
+        moves.append(f"{move} by {by:g}{where}")
+    return "; and ".join(moves)
+
+
+def _most_caution(
+    search: Search, nearest: Attempt, name: str, setting: Callable[[float], float]
+) -> float | None:
+    """About the largest share of the caution that can be kept, or None if not even 0 can.
+
+    `setting` gives the caution's field `name` for a share: the user's own at 1.
+    """
+    rows = search.rows
+
+    def eased(share: float) -> Rows:
+        return replace(rows, caution=replace(rows.caution, **{name: setting(share)}))  # type: ignore[arg-type]
+
+    def last(kept: Callable[[Array], float], X: Array) -> float:
+        """The share at which `kept` of the margins reaches 0, or -1 if it is negative at once."""
+        room, vectors = rows.parts(X)
+        norms = np.linalg.norm(vectors, axis=2)
+
+        def left(share: float) -> float:
+            return kept(room - eased(share).weights @ norms)
+
+        if left(0.0) <= 0:
+            return -1.0
+        return 1.0 if left(1.0) >= 0 else float(brentq(left, 0.0, 1.0, xtol=1e-9))
+
+    best, found = -1.0, nearest
+    for trial in range(6):
+        # The prices say to first order how the least widening changes: this is Newton's method.
+        hope = max(last(found.prices.dot, found.X), 0.0)
+        if best >= 0.85 * hope:
+            break
+        share = 0.92 * hope if trial < 4 or best >= 0 else 0.0
+        found = replace(search, rows=eased(share)).least()
+        best = max(best, last(np.min, found.X))
+        if share == 0 and best < 0:
+            break
+    return 0.97 * best if best >= 0 else None
+
+
+def _rounded(value: float, direction: Callable[[float], int]) -> float:
+    """To two digits, up or down."""
+    if value <= 0:
+        return 0.0
+    exponent = math.floor(math.log10(value)) - 1
+    return float(f"{direction(value / 10.0**exponent)}e{exponent}")

@@ -1,0 +1,77 @@
+"""The lower bound over all the affine controllers that keep the limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.linalg import Array, invert_lower, squared_norm, triangle
+from ..normal_form import NormalForm
+from ..solvers.base import Adversary
+from .objectives import homogeneous
+from .rows import Rows
+
+_ROUND_OFF = 1e-11  # of the nominal's spread: white noise that stands in for none
+_FAINT = 1e-3  # an innovation this small, against the largest, magnifies the multipliers' errors
+
+
+class Proposal(NamedTuple):
+    """What a method offers. None of it is believed until it is certified."""
+
+    X: Array
+    prices: Array
+    forces: Array
+    adversary: Adversary | None  # on the homogeneous form; None at radius 0
+    iterations: int
+
+
+def lower_bound(form: NormalForm, rows: Rows, proposal: Proposal, ridge: float) -> float:
+    """The least Lagrangian against the proposal's adversary, pulled into the ball.
+
+    The share `ridge` of the squared radius goes to white noise.
+    """
+    whole = homogeneous(form, 1.0)
+    factor, count = _moments(whole, proposal.adversary, ridge), whole.innovations
+    target = whole.target @ factor
+    lower = triangle(np.vstack([factor[:count], target[form.fixed :]]).T).T
+    seen, wanted = lower[:count, :count], lower[count:, :count]
+    least = squared_norm(lower[count:, count:]) + squared_norm(target[: form.fixed])
+    least += squared_norm(wanted[~rows.mask])
+    whitening = invert_lower(seen).T
+
+    def bound(forces: Array) -> tuple[float, Array]:
+        prices = np.maximum(proposal.prices, np.linalg.norm(forces, axis=2).max(axis=0))
+        pull = rows.pull(prices, forces) @ whitening * rows.mask
+        at_zero = prices @ rows.room + np.vdot(rows.weights[:, None, None] * forces, rows.base)
+        return float(least - at_zero - np.vdot(pull, wanted + pull / 4)), pull
+
+    value, pull = bound(proposal.forces)
+    pivots = np.abs(seen.diagonal())
+    faint = 1 + np.flatnonzero(pivots[1:] < _FAINT * pivots[1:].max(initial=0.0))
+    if not form.factor.size and form.radius == 0:
+        faint = np.arange(1, count)
+    if not (len(faint) and rows.prices[-1, 1] and rows.weights[-1]):
+        return value
+    # Where the adversary leaves the gain free, only forces that cancel there give a finite bound.
+    # The ball's forces reach every column, so they take up the rest, in proportion to the prices.
+    miss = 2 * (proposal.X @ seen - wanted) - pull
+    share, change = np.maximum(proposal.prices, 0.0), np.zeros((len(rows.room), count))
+    for column in faint:
+        free = rows.mask[:, column]
+        lever = rows.lever[:, free].T * share
+        change[:, column] = share * np.linalg.lstsq(lever, miss[free, column], rcond=1e-13)[0]
+    forces = proposal.forces.copy()
+    forces[-1, :, :-1] += change @ seen[1:].T / (rows.weights[-1] * rows.maps[-1, 0, 0])
+    return max(value, bound(forces)[0])
+
+
+def _moments(whole: NormalForm, adversary: Adversary | None, ridge: float) -> Array:
+    """A factor of the second moment of ``col(1, xi)``, for a distribution in the ball."""
+    size = len(whole.factor)
+    white = np.eye(size)[:, 1:]
+    if adversary is None:
+        return np.hstack([whole.factor, _ROUND_OFF * white])
+    moves = np.hstack([adversary.shift, adversary.spread])
+    moves[0] = 0.0
+    moves *= min(1.0, np.sqrt(1 - ridge) * whole.radius / (np.linalg.norm(moves) or 1.0))
+    moves[:, : whole.factor.shape[1]] += whole.factor
+    return np.hstack([moves, whole.radius * np.sqrt(ridge / size) * white])

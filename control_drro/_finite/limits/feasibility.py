@@ -1,0 +1,110 @@
+"""The search for a controller with room on every limit, or for the widening that gives one."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.linalg import Array, invert_lower
+from ..._base.progress import Progress
+from .newton import iterate
+from .objectives import Tether, widening
+from .rows import Rows
+
+_FAR = 1e6  # lengths of the tether, so some 1e12 times the value that the limits alone suggest
+_LET_OUT = (1e2, 1e4, 1e6, 1e8)  # lengths: a short tether keeps the controller near the best
+
+
+class Attempt(NamedTuple):
+    """A controller, and what stands in its way."""
+
+    X: Array
+    widening: float  # in the search's units; negative where there is room to spare
+    prices: Array  # (m,)
+    settled: bool  # whether the widening is near its least
+    hopeless: bool  # whether the prices prove that no controller keeps the rows as they are
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Rows, a tether to the controller that breaks some, and a size of each row's signal."""
+
+    rows: Rows
+    tether: Tether  # as long as the move that changes the most sensitive signal by its size
+    far: float  # in lengths of the tether: a controller that far out is as good as none
+    units: Array
+    progress: Progress
+
+    @classmethod
+    def of(cls, rows: Rows, anchor: Array, progress: Progress) -> "Search":
+        """A signal's size is its usual distance from a bound plus its spread, under `anchor`."""
+        margins, room = rows.margins(anchor), rows.parts(anchor)[0]
+        sizes, units = np.abs(room) + room - margins, np.ones(len(room))
+        levers, moves, needs = np.linalg.norm(rows.lever, axis=1), [], [0.0]
+        for own in rows.signal == np.unique(rows.signal)[:, None]:
+            excess = -margins[own].min()
+            units[own] = size = max(np.median(sizes[own]), 0.01 * excess) or 1.0
+            if lever := levers[own].max():
+                moves.append(size / lever)
+                needs.append(excess / lever)
+        length = max(min(moves, default=0.0), 0.1)
+        far = max(_FAR, 1e3 * max(needs) / length)
+        return cls(rows, Tether.of(rows, anchor, length), far, units, progress)
+
+    def decide(self) -> Attempt:
+        """A controller with ample room on every row, or else the one that comes nearest."""
+        for attempt in self._attempts(np.ones(len(self.units), bool)):
+            if attempt.settled and (attempt.widening < 0 or attempt.hopeless):
+                break
+        return attempt
+
+    def least(self, widen: Array | None = None) -> Attempt:
+        """A controller for which the rows `widen`, or all, need about the least widening.
+
+        It breaks some of the other rows only if they cannot be kept.
+        """
+        if widen is None or widen.all():
+            widen = np.ones(len(self.units), bool)
+        else:
+            others = replace(self, rows=self.rows.take(~widen), units=self.units[~widen]).least()
+            if others.widening >= 0:
+                return others
+        for attempt in self._attempts(widen):
+            if attempt.settled and (self.rows.margins(attempt.X)[~widen] > 0).all():
+                break
+        return attempt
+
+    def _attempts(self, widen: Array) -> Iterator[Attempt]:
+        """Lessen, step by step, the multiple of `units` by which the rows `widen` are widened."""
+        rows, tether, units = self.rows, self.tether, self.units
+        mask = np.pad(rows.mask, [(1, 0), (0, 0)])
+        mask[0, 0] = True
+        elastic = replace(rows, lever=np.column_stack([-units * widen, rows.lever]), mask=mask)
+        margins = rows.margins(tether.anchor) / units
+        X = np.pad(tether.anchor, [(1, 0), (0, 0)])
+        spare = max(-margins.min(), 0.5)
+        X[0, 0] = spare - min(margins[widen].min(), 0.0)
+        slack = units * np.where(widen, margins + X[0, 0], np.maximum(margins, 0) + spare)
+        room, vectors = rows.parts(tether.anchor)
+        vectors *= rows.weights[:, None, None]
+        whitening = invert_lower(tether.root).T
+        yield Attempt(tether.anchor, X[0, 0], 1 / slack, False, False)
+        for length in _LET_OUT:
+            objective = partial(widening, replace(tether, root=tether.root / length))
+            with suppress(np.linalg.LinAlgError):
+                for point in iterate(elastic, objective, X, slack, (1 + X[0, 0]) ** 2, 0.0):
+                    self.progress.advance()
+                    t = float(point.X[0, 0])
+                    # Each controller that keeps the rows has <pull, its stretch> >= shortfall.
+                    shortfall = -(point.prices @ room + np.vdot(point.forces, vectors))
+                    pull = rows.pull(point.prices, point.forces) @ whitening * rows.mask
+                    hopeless = shortfall > self.far * np.linalg.norm(pull)
+                    tension = point.value - (1 + t) ** 2
+                    doubt = point.slackness if t < 0 else 15 * (point.gap + tension)
+                    settled = doubt < abs(t) * max(1 + t, 0.1)
+                    yield Attempt(point.X[1:], t, point.prices, settled, hopeless)
+                    if point.gap < max(0.3 * tension, 1e-11):
+                        break
