@@ -1,6 +1,5 @@
 """The package's own exceptions."""
 
-from collections.abc import Sequence
 from typing import Any
 
 
@@ -11,12 +10,12 @@ class SynthesisError(RuntimeError):
     ----------
     message : str
         What went wrong, and what to try.
-    controller : PurifiedOutputController, optional
+    controller : PurifiedOutputController or StationaryController, optional
         The best controller found.
 
     Attributes
     ----------
-    controller : PurifiedOutputController or None
+    controller : PurifiedOutputController, StationaryController or None
         The best controller found, with its true certificate, or None if there is none.
     """
 
@@ -26,7 +25,7 @@ class SynthesisError(RuntimeError):
 
 
 class InfeasibleError(SynthesisError):
-    """No affine controller can keep the limits. The message says what would help.
+    """No affine controller can keep the limits. The message lists changes that are enough.
 
     Parameters
     ----------
@@ -36,18 +35,13 @@ class InfeasibleError(SynthesisError):
         The label of the limit that is most in the way.
     step : int, optional
         The step at which it is.
-    remedies : sequence of dict, optional
-        The message's changes, as keyword arguments.
 
     Attributes
     ----------
     signal : str
-        As above.
+        As given.
     step : int
-        As above.
-    remedies : list of dict
-        Each has a new value for ``constraints``, ``risk`` or ``constraint_radius``. With any one
-        of them in place of the call's own, some controller keeps the limits.
+        As given.
     controller : None
         There is no controller.
 
@@ -55,18 +49,15 @@ class InfeasibleError(SynthesisError):
     --------
     >>> sys = ct.ss(0.9, 1, 1, 0, dt=1)
     >>> try:
-    ...     lqg_synthesize(sys, 1, 1, 5, constraints={"x[0]": (-1, 1)})
+    ...     lqg_synthesize(sys, 1, 1, 3, constraints={"x[0]": (-1, [9, 9, 1])})
     ... except InfeasibleError as error:
-    ...     ctrl = lqg_synthesize(sys, 1, 1, 5, **error.remedies[0])
-    >>> ctrl.certificate.margin >= 0
-    True
+    ...     print(error.signal, error.step)
+    x[0] 3
     """
 
-    def __init__(
-        self, message: str, signal: str = "", step: int = 0, remedies: Sequence[dict[str, Any]] = ()
-    ) -> None:
+    def __init__(self, message: str, signal: str = "", step: int = 0) -> None:
         super().__init__(message)
-        self.signal, self.step, self.remedies = signal, step, list(remedies)
+        self.signal, self.step = signal, step
 
 
 class SolverFailure(Exception):

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._base.checks import as_radius
 from .._base.settings import take_settings
 from .._control.controller import PurifiedOutputController
+from .._control.stationary_controller import StationaryController
 from .._finite import design as finite
 from .._problem.plant import Channels
 from .._problem.problem import Problem, make_problem
@@ -46,7 +47,7 @@ def drro_synthesize(
     executor: Executor | None = None,
     progress: bool | None = None,
     name: str | None = None,
-) -> PurifiedOutputController:
+) -> PurifiedOutputController | StationaryController:
     """Design the controller with the least worst-case expected regret.
 
     The plant and the cost, over the steps ``t = 0 .. T-1``, are::
@@ -58,22 +59,27 @@ def drro_synthesize(
     beforehand. The worst case is over every distribution of
     ``xi = col(x[0], w[0] .. w[T-1], v[0] .. v[T-1])`` within `radius` of `nominal`.
 
+    At ``horizon=np.inf``, cost and regret are long-run means a step, and so is the ball: radius
+    ``r`` is the limit of ``r sqrt(T)`` over ``T`` steps. The start then plays no part.
+
     Parameters
     ----------
     sys : StateSpace or sequence of StateSpace
         The discrete-time plant, or `horizon` of them for a time-varying plant.
     Q, R : float or array_like
-        The weights on states (positive semidefinite) and on controls (positive definite): a
-        scalar, a diagonal, a matrix, one matrix a step (``(T+1, nx, nx)``, ``(T, nu, nu)``), or
-        one matrix on the stacked signal, which may couple steps.
-    horizon : int
+        The positive semidefinite weights on states and on controls: a scalar, a diagonal or a
+        matrix. A finite horizon also takes one matrix a step (``(T+1, nx, nx)``, ``(T, nu, nu)``),
+        or one matrix on the stacked signal, which may couple steps. `R` may be singular as long
+        as the cost as a whole leaves one best input.
+    horizon : int or np.inf
         The number of steps, T.
     radius : float
         The 2-Wasserstein distance itself, not its square. 0 gives the nominal design.
-    nominal : Moments, WhiteNoise, Samples or RecordedNoise, optional
+    nominal : WhiteNoise, ColoredNoise, Moments, Samples or RecordedNoise, optional
         The ball's centre. Unless given, zero mean and identity covariance in units of `scale`.
+        The infinite horizon takes the first two, which fit any length.
     terminal_weight : float or array_like, optional
-        ``Q_T``; `Q` unless given. An error beside a `Q` that already covers step T.
+        ``Q_T``; `Q` unless given. Finite horizon, with a `Q` that does not cover step T.
     cross_weight : array_like, optional
         ``N``, ``(nx, nu)`` or one a step: adds ``2 x[t]' N u[t]`` to each step's cost.
     control_indices, disturbance_indices : int, slice or list of int or str, optional
@@ -84,14 +90,41 @@ def drro_synthesize(
         ``{"x0": .., "w": .., "v": ..}``, scalars or one value a signal, 1 where left out. Moving
         an entry by its scale costs one unit of distance. 0 marks an entry as known exactly, and
         its nominal variance must then be 0. `nominal` and `support` stay in the user's units.
+        ``scale["w"]`` may be a stable discrete LTI system with a stable inverse, square or SISO,
+        which shapes the ball: moving ``w`` by ``scale["w"](e)`` then costs ``|e|``.
+    reference : dict, optional
+        ``{"x": xd, "u": ud}``, 0 where left out. The cost is then on ``x - xd`` and ``u - ud``,
+        for the clairvoyant too. Each is constant or, over a finite horizon, ``(signal, time)``.
+    setpoints : list of int or str, optional
+        Infinite horizon: the outputs to hold at values given at run time. The controller's
+        inputs are ``y``, then ``<label>_ref`` for each.
+    integral_weight : float or array_like, optional
+        With `setpoints`: the weight on the running sum of each ``y - ref``, so that a constant
+        load or a wrong gain leaves no offset.
+    constraints : dict or list, optional
+        Finite horizon: limits, as ``{label: (lower, upper)}`` for controls, states and noise-free
+        outputs. A bound is a number, None, or one of those a step. Or a list of linear
+        constraints on ``[x; u]``, as `control.optimal.input_range_constraint` and its kin or
+        `scipy.optimize.LinearConstraint` give them. A limit with ``u`` in it holds for
+        ``t = 0 .. T-1``, the others for ``t = 1 .. T``. The clairvoyant has no limits.
+    risk : float, optional
+        At each step, the worst CVaR at this level stays within each bound: the mean of the
+        signal's worst `risk` of outcomes. So the chance of passing that bound is at most `risk`.
+    constraint_radius : float, optional
+        The radius of the ball over which the limits hold; `radius` unless given. All of it may
+        be spent on one step, so a `radius` that grows with the horizon is seldom right here.
+    tails : {"gaussian", "any"}, optional
+        Whether the limits take the nominal as Gaussian, or use only its mean and covariance.
+        Unless given, ``"any"`` for `Samples` and `RecordedNoise`, and else ``"gaussian"``.
     support : Ellipsoid, optional
-        A set that holds all of ``xi``. It needs `Samples` as the nominal, all inside it, and the
-        SDP has one LMI a sample: see `Samples.reduce`.
+        Finite horizon, with no `constraints`: a set that holds all of ``xi``. It needs `Samples`
+        as the nominal, all inside it.
     criterion : {"regret", "cost"}, optional
         The quantity whose worst-case mean is minimised.
     method : {"auto", "newton", "sdp", "sdp-full", "sdp-eliminated", "consensus"}, optional
         ``"auto"`` takes ``"sdp"`` where that needs about a second or less, or where there is a
-        `support`, and else ``"newton"``, which is the fastest at every size.
+        `support`, and else ``"newton"``, which is the fastest at every size. `constraints` take
+        ``"auto"``, ``"newton"`` or ``"sdp"``, and the infinite horizon the first two.
     solver : str, optional
         The PICOS solver for the SDP methods.
     tol : float, optional
@@ -106,8 +139,10 @@ def drro_synthesize(
 
     Returns
     -------
-    PurifiedOutputController
-        The controller, whose ``certificate.gap`` is at most `tol`.
+    PurifiedOutputController or StationaryController
+        The controller for a finite or for the infinite horizon. Its ``certificate.gap`` is at
+        most `tol`. With limits, the lower bound is over the affine controllers that keep them,
+        and ``certificate.margin`` is the least room that this one leaves.
 
     Raises
     ------
@@ -115,6 +150,8 @@ def drro_synthesize(
         For bad input, or a problem too large for the method.
     SynthesisError
         If the gap cannot be shown, or round-off would wreck the controller.
+    InfeasibleError
+        If no affine controller can keep the limits. It is a `SynthesisError`.
 
     See Also
     --------
@@ -126,6 +163,11 @@ def drro_synthesize(
     >>> ctrl = drro_synthesize(sys, Q=1, R=1, horizon=50, radius=10)
     >>> round(ctrl.certificate.value), ctrl.certificate.gap <= 1e-6
     (10095, True)
+    >>> limited = drro_synthesize(sys, 1, 1, 50, 1, constraints={"u[0]": (-3, 3)})
+    >>> limited.certificate.margin >= 0
+    True
+    >>> isinstance(drro_synthesize(sys, 1, 1, np.inf, 1), ct.StateSpace)
+    True
     """
     return _synthesize(**locals())
 
@@ -155,8 +197,8 @@ def lqg_synthesize(
     executor: Executor | None = None,
     progress: bool | None = None,
     name: str | None = None,
-) -> PurifiedOutputController:
-    """Design the finite-horizon LQG controller: the least expected cost under `nominal`.
+) -> PurifiedOutputController | StationaryController:
+    """Design the LQG controller: the least expected cost under `nominal`.
 
     The noise may be coloured and biased. Like every controller here, it sees ``y[t]`` before it
     chooses ``u[t]``. Where a singular covariance leaves a tie, it is the limit of a vanishing
@@ -168,13 +210,18 @@ def lqg_synthesize(
         As in `drro_synthesize`.
     terminal_weight, cross_weight, control_indices, disturbance_indices, scale : optional
         As in `drro_synthesize`.
+    reference, setpoints, integral_weight : optional
+        As in `drro_synthesize`.
+    constraints, risk, constraint_radius, tails : optional
+        As in `drro_synthesize`. The limits hold under the nominal alone, unless
+        `constraint_radius` is given.
     method, solver, tol, executor, progress, name : optional
-        As in `drro_synthesize`. The design is a closed form, which no `method` or `solver` changes.
+        As in `drro_synthesize`. Unless a limit binds, the design is a closed form.
 
     Returns
     -------
-    PurifiedOutputController
-        Its certificate's value is the expected cost.
+    PurifiedOutputController or StationaryController
+        Its certificate's value is the expected cost, a step if the horizon is infinite.
 
     Examples
     --------
@@ -199,10 +246,6 @@ def hinf_synthesize(
     reference: Mapping[str, Any] | None = None,
     setpoints: Sequence[int | str] | None = None,
     integral_weight: ArrayLike | None = None,
-    constraints: Mapping[str, Any] | Sequence[Any] | None = None,
-    risk: float = 0.05,
-    constraint_radius: float | None = None,
-    tails: str | None = None,
     criterion: str = "cost",
     method: str = "auto",
     solver: str = "cvxopt",
@@ -210,17 +253,19 @@ def hinf_synthesize(
     executor: Executor | None = None,
     progress: bool | None = None,
     name: str | None = None,
-) -> PurifiedOutputController:
-    """Design the finite-horizon H-infinity controller: the least peak over ``|xi| <= 1``.
+) -> PurifiedOutputController | StationaryController:
+    """Design the H-infinity controller: the least peak over ``|xi| <= 1``.
 
     The norm of ``xi`` is in units of `scale`. This is the robust design for a ball of radius 1
-    around ``xi = 0``.
+    around ``xi = 0``. It has no distribution, and so takes no limits, which bound a risk.
 
     Parameters
     ----------
     sys, Q, R, horizon
         As in `drro_synthesize`.
     terminal_weight, cross_weight, control_indices, disturbance_indices, scale : optional
+        As in `drro_synthesize`.
+    reference, setpoints, integral_weight : optional
         As in `drro_synthesize`.
     criterion : {"cost", "regret"}, optional
         The quantity whose peak is minimised. ``"regret"`` gives the minimax-regret controller.
@@ -229,7 +274,7 @@ def hinf_synthesize(
 
     Returns
     -------
-    PurifiedOutputController
+    PurifiedOutputController or StationaryController
         Its certificate's value is that peak: the square of the loop's gain.
 
     Examples
