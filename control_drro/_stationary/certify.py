@@ -34,8 +34,8 @@ class Bounds:
 def worst_value(scenario: Scenario, policy: StationaryPolicy, radius: float, hint: float) -> float:
     """The policy's worst case, with no grid; infinite if its loop or its observer is unstable.
 
-    A slow pole magnifies round-off. The value is then taken again with the policy off in its last
-    digits, and raised by several times the difference.
+    A slow pole magnifies round-off. The value is then taken again with each matrix off in its last
+    digits, and raised by ten times the differences.
     """
     if spectral_radius(policy.A - policy.windup @ policy.C) >= 1:
         return np.inf
@@ -45,10 +45,13 @@ def worst_value(scenario: Scenario, policy: StationaryPolicy, radius: float, hin
         worst = figures.worst(radius, hint if 0 < hint < np.inf else None)
         if not np.isfinite(worst.value) or spectral_radius(figures.response.A) < 1 - _SLOW:
             return float(worst.value)
-        # The integrators' rows stay exact, since a leak would leave their sums unbounded.
-        A, B = (np.vstack([nudged(each[:order]), each[order:]]) for each in (policy.A, policy.B))
-        other = replace(policy, A=A, B=B, C=nudged(policy.C), D=nudged(policy.D))
-        again = scenario.figures(other, criterion).worst(radius, worst.gamma if radius else None)
+        blur = 0.0
+        for name in "ABCD":
+            # The integrators' rows stay exact, since a leak would leave their sums unbounded.
+            matrix, rows = getattr(policy, name).copy(), slice(order if name in "AB" else None)
+            matrix[rows] = nudged(matrix[rows])
+            again = scenario.figures(replace(policy, **{name: matrix}), criterion)
+            blur += abs(again.worst(radius, worst.gamma if radius else None).value - worst.value)
     except UnboundedLoop:
         return np.inf
-    return float(worst.value + 10 * abs(again.value - worst.value))
+    return float(worst.value + 10 * blur)
