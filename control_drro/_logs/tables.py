@@ -87,7 +87,8 @@ def read_table(table: Any, name: str, *, counted: bool = True, rows: int = 0) ->
     if not series:
         check_dialect(frame, name)
     make = sys.modules["pandas"].Series
-    index = [make(frame.index.get_level_values(i)) for i in range(frame.index.nlevels)]
+    levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+    index = [make(level, dtype=level.dtype) for level in levels]
     columns = [column for _, column in frame.items()]
     time, times = find_time(index, [] if series else columns)
     signals = [
