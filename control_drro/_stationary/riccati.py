@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import matrix_balance
+from scipy.linalg import matrix_balance, schur
 
 from .._base.errors import SynthesisError
 from .._base.linalg import Array, cholesky, invert_lower, squared_norm, triangle
@@ -19,6 +19,7 @@ from . import modes
 _MARGIN = 1e-10  # a pole this near the unit circle counts as on it
 _RANK = 1e-11  # in balanced units, an input that does less than this does nothing
 _DOUBT = 1e-7  # and one that does less than this may do nothing
+_PLAIN = 6  # Newton's steps before round-off is suspected
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,9 +179,9 @@ def _refine(A: Array, B: Array, C: Array, D: Array, L: Array) -> tuple[Regulator
     margin, before = 1 - modes.spectral_radius(A - B @ L), np.inf
     if not margin > _MARGIN / 2:
         raise np.linalg.LinAlgError("the first gain is not stabilising")
-    for _ in range(60):
+    for step in range(60):
         Ac, Cc = A - B @ L, C - D @ L
-        root = Filter(Ac.T, Cc.T, B.T, D.T).steady_state().T
+        root = _cost_of(Ac, Cc, rotate=step >= _PLAIN)
         effect, size = np.vstack([D, root @ B]), max(squared_norm(root) ** 0.5, 1.0)
         sizes = np.linalg.norm(effect, axis=0) if priced else np.full(len(L), size)
         left, values, right = np.linalg.svd(effect / sizes, full_matrices=False)
@@ -202,3 +203,12 @@ def _refine(A: Array, B: Array, C: Array, D: Array, L: Array) -> tuple[Regulator
             return found, True
         before = error
     return found, False
+
+
+def _cost_of(A: Array, C: Array, *, rotate: bool) -> Array:
+    """A factor of the sum of ``|C x|^2`` along ``x+ = A x``.
+
+    The given states keep exact zeros and small entries; Schur's keep the powers of a large gain.
+    """
+    A, basis = schur(A) if rotate else (A, np.eye(len(A)))
+    return Filter(A.T, (C @ basis).T, C[:0], C[:0]).steady_state().T @ basis.T

@@ -147,3 +147,14 @@ def test_round_off_is_not_taken_for_an_innovation():
 def test_a_plant_past_the_reach_of_floats_is_refused():
     with pytest.raises(SynthesisError, match=r"round-off.*z = 2.0002 \(in 's2'\)"):
         regulator(np.diag([2, 2.0001, 2.0002]), np.ones((3, 1)), np.eye(4, 3), np.eye(4, 1, -3))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_large_gain_at_fast_sampling_still_whitens_the_output(seed):
+    A, G, C = unstable_plant(seed, 10, 1, 2)
+    A, G, F = np.eye(10) + 1e-3 * A, np.hstack([G, np.zeros((10, 1))]), np.eye(1, 3, 2)
+    found = predictor(A, G, C, F)
+    for z in np.exp([1e-3j, 1j]):  # Kalman's identity, in the open loop
+        resolvent = C @ np.linalg.inv(z * np.eye(10) - A)
+        factor = (1 + resolvent @ found.Kp) @ found.spread
+        assert abs(factor) == pytest.approx(np.linalg.norm(resolvent @ G + F), rel=1e-6)
