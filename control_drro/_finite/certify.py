@@ -9,7 +9,7 @@ from .._uncertainty.worst_case import worst_case
 from .certify_support import bounded_lower_bound
 from .normal_form import NormalForm
 from .solvers.base import Adversary, Candidate
-from .solvers.best_response import best_response, least_value
+from .solvers.best_response import best_response, least_value, plain_value
 from .solvers.sdp.support import Moves, worst_case_of
 
 # The share of the squared radius that the adversary spends on white noise. It makes the bound
@@ -60,6 +60,10 @@ def lower_bound(form: NormalForm, adversary: Adversary, tol: float) -> float:
     used = squared_norm(shift) + squared_norm(spread)
     if not np.isfinite(used):
         return 0.0
+    if used <= form.radius**2:  # a well-conditioned adversary needs neither mixing nor a ridge
+        plain = plain_value(form, np.hstack([form.factor + shift, spread]))
+        if plain is not None:
+            return plain + form.mean_cost(np.sqrt(form.radius**2 - used))
     # Play the adversary with probability `share`, and else the nominal with added white noise.
     # Unlike shrinking its moves, mixing keeps whatever the adversary hides from the sensors hidden.
     ridge, size = _RIDGE * tol, len(shift)

@@ -15,6 +15,7 @@ from .observer import Observer, error_maps, make_observer
 from .regulator import Regulator, make_regulator
 
 HUGE = 1e100  # beyond this, squares and their products overflow
+_MANY = 100  # innovations, from which their QR factorisation is worth saving
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,13 +126,26 @@ def make_lift(problem: Problem, *, isotropic: bool = False, complete: bool = Fal
     flush(rows[count:])
     rows = problem.metric.reshape(rows)
     if isotropic and not complete:
-        basis, upper = None, triangle(rows.T)
+        basis, upper = None, _rotated(rows, count)
     else:
         basis, upper = np.linalg.qr(rows.T, mode="complete" if complete else "reduced")
         if not complete:  # an entry that nothing depends on may have any variance
             basis[~rows.any(axis=0)] = 0.0
     widths = np.cumsum(observer.live.sum(axis=1))
     return Lift(problem, working, regulator, observer, widths, rows, upper.T, basis)
+
+
+def _rotated(rows: Array, count: int) -> Array:
+    """``triangle(rows.T)``, with no work on the first `count` rows if they are orthonormal."""
+    white, probe = rows[:count], np.cos(np.arange(count) ** 2)
+    many = count >= _MANY and len(rows) <= rows.shape[1]
+    if not (many and np.abs(white @ (probe @ white) - probe).max() < 1e-13):
+        return triangle(rows.T)
+    along = rows[count:] @ white.T
+    rest = triangle((rows[count:] - along @ white).T)
+    upper = np.eye(len(rows))
+    upper[:count, count:], upper[count:, count:] = along.T, rest
+    return upper
 
 
 def overflow(horizon: int) -> SynthesisError:

@@ -7,12 +7,9 @@ has widened them. A second design, to a hundredfold smaller tolerance, must not 
 bound. The judge works in extended precision, and in 80 digits wherever that leaves a doubt.
 """
 
-import argparse
 import time
 import warnings
-from collections import Counter, defaultdict
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +17,7 @@ import control_drro as drro
 
 from .random_cases import KINDS, make_case, of_kind
 from .random_judge import decimal, extended, true_value
+from .tally import command_line, tally
 
 __all__ = ["check", "main", "make_case", "true_value"]
 
@@ -74,35 +72,19 @@ def check(case):
     return outcome, details, seconds
 
 
-def run(job):
-    return check(of_kind(*job))
+def run(seed, kind=None):
+    kind = kind or list(KINDS)[seed % len(KINDS)]
+    case = of_kind(kind, seed)
+    outcome, details, seconds = check(case)
+    return kind, outcome, f"{case.criterion}, r={case.radius:.2g}, {details}", seconds
 
 
 def main(count=1000, first=0, workers=1, kind=None):
-    kinds = [kind] if kind else list(KINDS)
-    jobs = [(kinds[seed % len(kinds)], seed) for seed in range(first, first + count)]
-    outcomes, times = defaultdict(Counter), defaultdict(list)
-    with ProcessPoolExecutor(workers) if workers > 1 else nullcontext() as pool:
-        results = pool.map(run, jobs, chunksize=10) if pool else map(run, jobs)
-        for (kind, seed), (outcome, details, seconds) in zip(jobs, results, strict=True):
-            outcomes[kind][outcome] += 1
-            times[kind].append(seconds)
-            if outcome != "certified":
-                case = of_kind(kind, seed)
-                what = f"{kind}, {case.plant_kind}, {case.nominal_kind}, {case.criterion}"
-                where = f"T={case.horizon}, r={case.radius:.2g}"
-                print(f"seed {seed}: {outcome} ({what}, {where}): {details:.110}", flush=True)
-    print("| kind |", " | ".join(OUTCOMES).lower(), "| median s | largest s |")
-    print("|---|" + "--:|" * (len(OUTCOMES) + 2))
-    for kind in filter(outcomes.get, KINDS):
-        cells = " | ".join(str(outcomes[kind][outcome]) for outcome in OUTCOMES)
-        print(f"| {kind} | {cells} | {np.median(times[kind]):.3f} | {max(times[kind]):.2f} |")
-    return sum(outcomes.values(), Counter())
+    seeds = range(first, first + count)
+    return tally(partial(run, kind=kind), seeds, workers, OUTCOMES, quiet=OUTCOMES[:1])
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    for name, default in (("count", 1000), ("first", 0), ("workers", 1)):
-        parser.add_argument(f"--{name}", type=int, default=default)
+    parser = command_line(__doc__)
     parser.add_argument("--kind", choices=KINDS)
     main(**vars(parser.parse_args()))

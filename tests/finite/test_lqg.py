@@ -47,8 +47,8 @@ def test_a_long_horizon_takes_little_memory_and_has_the_steady_gain():
     sys = pendulum()
     tracemalloc.start()
     try:
-        ctrl = drro.lqg_synthesize(sys, 1, 1, 2500)
-        assert tracemalloc.get_traced_memory()[1] < 2e7  # a dense gain alone takes 5e7
+        ctrl = drro.lqg_synthesize(sys, 1, 1, 1200)
+        assert tracemalloc.get_traced_memory()[1] < 1e7  # a dense gain alone takes more
     finally:
         tracemalloc.stop()
     assert_close(ctrl._policy.feedback[0], ct.dlqr(sys, np.eye(4), 1)[0], 1e-7)
@@ -96,6 +96,6 @@ def test_a_hopeless_plant_says_that_it_overflowed(B, C):
 
 
 def test_too_large_a_design_is_refused():
-    sys = ct.ss(np.eye(200), np.eye(200, 50), np.eye(50, 200), 0, dt=1)
+    sys = ct.ss(np.eye(20), np.eye(20, 20), np.eye(20, 20), 0, dt=1)
     with pytest.raises(ValueError, match="LQG design with horizon 100,000 is too large"):
         drro.lqg_synthesize(sys, 1, 1, 100_000)

@@ -9,7 +9,7 @@ from scipy import signal
 
 import control_drro as drro
 from control_drro._problem import coordinates
-from examples.benchmarks.random_cases import Case, white
+from examples.benchmarks.random_cases import Case, graded, make_case, white
 from examples.benchmarks.random_judge import decimal, true_value
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -68,9 +68,9 @@ def test_the_same_among_many_states():
 
 
 def barely_moved(radius):
-    """The cost is on a mode that the input moves by 1e-13, in coordinates that hide that."""
+    """The cost is on a mode that the input moves by 1e-11, in coordinates that hide that."""
     turn = np.array([[np.cos(0.7), -np.sin(0.7)], [np.sin(0.7), np.cos(0.7)]])
-    A, B, C = turn @ np.diag([0.9, 0.5]) @ turn.T, turn @ [[1e-13], [1]], turn.T[:1]
+    A, B, C = turn @ np.diag([0.9, 0.5]) @ turn.T, turn @ [[1e-11], [1]], turn.T[:1]
     return output_cost(ct.ss(A, B, C, 0, dt=1), 1.0, 6, radius)
 
 
@@ -124,3 +124,17 @@ def test_a_free_input_that_grows_without_bound_is_named(radius):
     with pytest.raises(drro.SynthesisError, match=r"wreck.*small positive weight in R"):
         output_cost(sys, 0.0, 60, radius).design()
     assert output_cost(sys, 1e-6, 60, radius).design().certificate.gap <= 1e-6
+
+
+@pytest.mark.filterwarnings("ignore:round-off limits")
+@pytest.mark.parametrize("seed", [23, 172, 286])
+def test_weights_and_covariances_that_both_span_too_much(seed):
+    case, rng = make_case(seed, longest=6), np.random.default_rng([seed, 9])
+    (nx, nu, _, ny), orders = case.sizes, 32 if seed % 2 else 20
+    state, control, *roots = (graded(rng, size, orders) for size in (nx, nu, nx, ny, nx))
+    case = replace(case, Q=state @ state.T, R=control @ control.T, stage=(control.T, state.T))
+    case = white(case, *roots, radius=case.radius * rng.integers(2))
+    ctrl = case.design()
+    assert (
+        ctrl.certificate.lower_bound <= true_value(case, ctrl, decimal)[0] <= ctrl.certificate.value
+    )

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-import control_drro as drro
 from control_drro._problem.plant import make_model
 from control_drro._problem.weights import make_stage
 from tests.literal import Literal
