@@ -21,6 +21,7 @@ from .lift import Lift, isotropic_deviation, make_lift
 from .limits.margins import measure
 from .limits.solve import Plan, keep_limits, make_plan
 from .lqg import design_lqg
+from .many_states import method as many_states
 from .normal_form import NormalForm
 from .realise import realise
 from .round_off import RoundOff
@@ -105,6 +106,15 @@ def design(
             return _controller(
                 problem, policy, replace(certificate, margin=margin), radius, settings
             )
+    elif radius and settings.method in ("auto", "newton") and many_states.applies(problem, centre):
+        with settings.progress as progress:
+            options = Options(settings.tol, progress=progress)
+            solved = many_states.solve_many_states(problem, centre, radius, options)
+        if solved:
+            lift, form, solution = solved
+            value, tol = solution.bounds.upper, max(settings.tol, 1e-9)
+            built = realise(lift, centre, form, solution.candidate, value, tol)
+            return _deliver(problem, form, solution, *built, None, radius, settings)
     prepared = prepare(problem, centre, support, [settings.method], radius)
     return prepared.design(radius, settings, plan)
 

@@ -30,7 +30,7 @@ def realise(
     constant = regulator.unweigh(offset - foreseen[:, 0])
     policy = make_policy(plant, centre.mean, regulator.feedback, observer.gain, gain, constant)
     z = np.column_stack([offset, lift.regret_signal(feedback, xi[:, 1:])])
-    unavoidable = regulator.unavoidable(xi, AFFINE) if lift.problem.criterion == "cost" else None
+    unavoidable = regulator.unavoidable(xi, AFFINE) if len(regulator.clairvoyant) else None
     round_off = replay(lift.working, centre, regulator, policy, Claim(xi, z, foreseen, unavoidable))
     round_off.check(value, tol)
     return policy, round_off

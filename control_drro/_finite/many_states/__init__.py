@@ -1,0 +1,1 @@
+"""The cost criterion with many states, where the clairvoyant's rows are never formed."""
