@@ -99,10 +99,10 @@ class Basis:
 def in_good_coordinates(problem: Problem) -> Problem:
     """The same problem, with the same ``xi``, in better states if the user's are fragile.
 
-    Limits name the user's states, so a problem that has them stays as it is.
+    Any limits still name the user's states.
     """
     plant, weights, reference = problem.plant, problem.weights, problem.reference
-    basis = None if problem.constraints else Basis.better(plant.A[0], plant.horizon)
+    basis = Basis.better(plant.A[0], plant.horizon)
     if basis is None:
         return problem
     coupled, inputs = weights.coupled, plant.horizon * plant.nu

@@ -5,6 +5,7 @@ Usage: python -m examples.benchmarks.random_sweep [--count N] [--first N] [--wor
 The controller's true value must be the certified one, or lie between the bounds where round-off
 has widened them. A second design, to a hundredfold smaller tolerance, must not beat the lower
 bound. The judge works in extended precision, and in 80 digits wherever that leaves a doubt.
+The kinds take turns, but for "limits", which is slower and runs only when it is named.
 """
 
 import time
@@ -15,11 +16,10 @@ import numpy as np
 
 import control_drro as drro
 
-from .random_cases import KINDS, make_case, of_kind
+from . import random_limits
+from .random_cases import KINDS, of_kind
 from .random_judge import decimal, extended, true_value
 from .tally import command_line, tally
-
-__all__ = ["check", "main", "make_case", "true_value"]
 
 OUTCOMES = ("certified", "widened", "not certified", "refused", "FALSE")
 
@@ -73,6 +73,8 @@ def check(case):
 
 
 def run(seed, kind=None):
+    if kind == "limits":
+        return kind, *random_limits.run(seed)
     kind = kind or list(KINDS)[seed % len(KINDS)]
     case = of_kind(kind, seed)
     outcome, details, seconds = check(case)
@@ -81,10 +83,11 @@ def run(seed, kind=None):
 
 def main(count=1000, first=0, workers=1, kind=None):
     seeds = range(first, first + count)
-    return tally(partial(run, kind=kind), seeds, workers, OUTCOMES, quiet=OUTCOMES[:1])
+    outcomes = OUTCOMES + ("infeasible",) * (kind == "limits")
+    return tally(partial(run, kind=kind), seeds, workers, outcomes, ("certified", "infeasible"))
 
 
 if __name__ == "__main__":
     parser = command_line(__doc__)
-    parser.add_argument("--kind", choices=KINDS)
+    parser.add_argument("--kind", choices=[*KINDS, "limits"])
     main(**vars(parser.parse_args()))

@@ -126,7 +126,6 @@ def test_a_free_input_that_grows_without_bound_is_named(radius):
     assert output_cost(sys, 1e-6, 60, radius).design().certificate.gap <= 1e-6
 
 
-@pytest.mark.filterwarnings("ignore:round-off limits")
 @pytest.mark.parametrize("seed", [23, 172, 286])
 def test_weights_and_covariances_that_both_span_too_much(seed):
     case, rng = make_case(seed, longest=6), np.random.default_rng([seed, 9])
@@ -134,7 +133,7 @@ def test_weights_and_covariances_that_both_span_too_much(seed):
     state, control, *roots = (graded(rng, size, orders) for size in (nx, nu, nx, ny, nx))
     case = replace(case, Q=state @ state.T, R=control @ control.T, stage=(control.T, state.T))
     case = white(case, *roots, radius=case.radius * rng.integers(2))
-    ctrl = case.design()
-    assert (
-        ctrl.certificate.lower_bound <= true_value(case, ctrl, decimal)[0] <= ctrl.certificate.value
-    )
+    with pytest.warns(UserWarning, match="round-off limits"):
+        ctrl = case.design()
+    proof = ctrl.certificate
+    assert proof.lower_bound <= true_value(case, ctrl, decimal)[0] <= proof.value
