@@ -88,6 +88,11 @@ def squared_norm(array: Array) -> float:
     return float(flat @ flat)
 
 
+def row_dots(first: Array, second: Array) -> Array:
+    """The inner products of matching rows."""
+    return np.einsum("ij,ij->i", first, second)
+
+
 def flush(array: Array, relative: float = 1e-30) -> Array:
     """Zero the negligible entries in place, lest their products go subnormal and slow BLAS."""
     magnitude = np.abs(array)

@@ -10,7 +10,7 @@ from .certify_support import bounded_lower_bound
 from .normal_form import NormalForm
 from .solvers.base import Adversary, Candidate
 from .solvers.best_response import best_response, least_value, plain_value
-from .solvers.sdp.support import Moves, worst_case_of
+from .solvers.support.moves import Moves, worst_case_of
 
 # The share of the squared radius that the adversary spends on white noise. It makes the bound
 # insensitive to round-off in a singular covariance, and lowers it by at most this fraction.

@@ -7,11 +7,11 @@ the ellipsoid in mean square, and the moves together stay within the radius.
 
 import numpy as np
 
-from .._base.linalg import Array, squared_norm
+from .._base.linalg import squared_norm
 from .._uncertainty.bounded import Support
 from .normal_form import NormalForm
 from .solvers.best_response import least_value
-from .solvers.sdp.support import Moves
+from .solvers.support.moves import Moves
 
 
 def bounded_lower_bound(form: NormalForm, moves: Moves, ridge: float) -> float:
@@ -23,8 +23,8 @@ def bounded_lower_bound(form: NormalForm, moves: Moves, ridge: float) -> float:
     support = form.support
     assert support is not None
     points, weights = support.points, support.weights
-    shifts, spreads = _pulled_inside(support, moves.shift, moves.spread)
-    spent = float(weights @ (np.sum(shifts**2, axis=1) + np.sum(spreads**2, axis=(1, 2))))
+    moves = _pulled_inside(support, moves)
+    spent = float(weights @ moves.squares())
     if not np.isfinite(spent):
         return 0.0
     share = (1 - ridge) * (min(1.0, form.radius**2 / spent) if spent else 1.0)
@@ -32,13 +32,13 @@ def bounded_lower_bound(form: NormalForm, moves: Moves, ridge: float) -> float:
     # The noise takes each sample this fraction of the way to a random point on the surface.
     step = min(1.0, form.radius / (2 * support.lengths[0]))
     noise = step * support.directions * support.lengths / np.sqrt(len(support.lengths))
-    places = np.vstack([points + shifts, points + step * (support.centre - points), points])
+    places = np.vstack([points + moves.shift, points + step * (support.centre - points), points])
     masses = np.outer([share, ridge, max(1 - share - ridge, 0.0)], weights).ravel()
     mean = masses @ places
     factor = np.hstack(
         [
             (places - mean).T * np.sqrt(masses),
-            *(spreads * np.sqrt(share * weights)[:, None, None]),
+            moves.scatter(share * weights),
             np.sqrt(ridge) * noise,
         ]
     )
@@ -47,10 +47,8 @@ def bounded_lower_bound(form: NormalForm, moves: Moves, ridge: float) -> float:
     return least_value(form, factor) + at_mean
 
 
-def _pulled_inside(support: Support, shifts: Array, spreads: Array) -> tuple[Array, Array]:
+def _pulled_inside(support: Support, moves: Moves) -> Moves:
     """Shrink each moved sample towards the centre until its mean ``|s|^2`` is at most 1."""
-    ends = support.points + shifts
-    scatter = support.directions.T @ spreads / support.lengths[:, None]
-    squares = np.sum(support.whiten(ends) ** 2, axis=1) + np.sum(scatter**2, axis=(1, 2))
-    shrink = np.maximum(squares, 1.0)[:, None] ** -0.5
-    return shifts + (1 - shrink) * (support.centre - ends), spreads * shrink[:, :, None]
+    shrink = np.maximum(moves.reach(support), 1.0)[:, None] ** -0.5
+    inward = (1 - shrink) * (support.centre - support.points - moves.shift)
+    return Moves(moves.shift + inward, moves.spread, shrink * moves.sizes)

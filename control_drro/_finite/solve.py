@@ -68,4 +68,4 @@ def _candidates(form: NormalForm, method: str, options: Options) -> Iterator[Can
 
 def other_method(method: str, form: NormalForm) -> str:
     """Advice to end a message with, where another method might succeed."""
-    return "" if method == "newton" or form.support else '. method="newton" may do better'
+    return "" if method == "newton" else '. method="newton" may do better'

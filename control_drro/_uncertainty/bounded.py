@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .._base.limits import check_memory
-from .._base.linalg import EPS, Array, flush, squared_norm
+from .._base.linalg import EPS, Array, flush, row_dots, squared_norm
 from .._problem.metric import Metric
 from .ellipsoid import Ellipsoid
 from .quadratic import free_gain
@@ -144,7 +144,7 @@ def bounded_worst_case(
     """The worst mean of ``x' P x + 2 q' x + c``, for ``x`` in the coordinates of `support`."""
     points, weights = support.points, support.weights
     slopes = points @ P + q
-    nominal = float(weights @ _dots(slopes + q, points)) + c
+    nominal = float(weights @ row_dots(slopes + q, points)) + c
     if radius == 0 or not (P.any() or q.any()):
         return BoundedWorstCase(nominal, 0.0, 0.0, np.inf, points, weights, np.arange(len(points)))
 
@@ -162,7 +162,7 @@ def bounded_squares(M: Array, h: Array, radius: float, support: Support) -> Boun
     """The worst mean of ``|M x + h|^2``, whose nominal part is summed without cancellation."""
     worst = bounded_worst_case(M.T @ M, h @ M, 0.0, radius, support)
     z = support.points @ M.T + h
-    return replace(worst, value=float(support.weights @ _dots(z, z)) + worst.gain)
+    return replace(worst, value=float(support.weights @ row_dots(z, z)) + worst.gain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +184,7 @@ class _Pricing:
         self.P = support.directions.T @ P @ support.directions
         self.slopes = slopes @ support.directions
         self.starts = support.whiten(support.points)
-        used = _dots(self.starts, self.starts)
+        used = row_dots(self.starts, self.starts)
         # A sample that round-off left just outside gets a ball that just holds it.
         self.reach, self.room = np.sqrt(np.maximum(used, 1.0)), np.maximum(1 - used, 0.0)
 
@@ -199,28 +199,33 @@ class _Pricing:
         """Maximise ``2 g' d - d' H d`` over ``|s + d| <= 1`` for each sample's ``g`` and ``s``."""
         lengths = self.lengths
         H = (price * np.eye(len(lengths)) - self.P) * lengths * lengths[:, None]
-        # With the longest axes first, the QR algorithm keeps the small eigenvalues' digits.
-        graded = lengths[0] > 100 * lengths[-1]
-        poles, basis = eigh(H, driver="ev") if graded else np.linalg.eigh(H)
+        poles, basis = graded_spectrum(H, lengths)
         g, s = (self.slopes * lengths) @ basis, self.starts @ basis
         floor = max(-poles[0], 0.0)
         ends, shifts = _onto_ball(poles + floor, flush(g + poles * s, 1e-60), self.reach)
         if floor > 0:
             # The hard case: nothing pulls along the top direction, yet the surface is best.
             hard = shifts == 0
-            ends[hard, 0] = np.sqrt(np.maximum(self.reach**2 - _dots(ends, ends), 0.0))[hard]
+            ends[hard, 0] = np.sqrt(np.maximum(self.reach**2 - row_dots(ends, ends), 0.0))[hard]
         alphas, curvatures = shifts + floor, poles + floor + shifts[:, None]
         # Inside a vast ellipsoid, the difference of two places would lose the move's digits.
         d = np.divide(g, curvatures, out=ends - s, where=(alphas == 0)[:, None] & (curvatures > 0))
         moves = (d @ basis.T) * lengths
-        duals = alphas * self.room + _dots(curvatures * d, d)
+        duals = alphas * self.room + row_dots(curvatures * d, d)
         return _Plan(
             price,
             moves,
-            spent=float(self.weights @ _dots(moves, moves)),
-            gain=float(self.weights @ _dots(moves @ self.P + 2 * self.slopes, moves)),
+            spent=float(self.weights @ row_dots(moves, moves)),
+            gain=float(self.weights @ row_dots(moves @ self.P + 2 * self.slopes, moves)),
             bound=price * self.radius**2 + float(self.weights @ duals),
         )
+
+
+def graded_spectrum(matrix: Array, lengths: Array) -> tuple[Array, Array]:
+    """The eigenpairs of a matrix whose rows and columns are scaled by the axes' `lengths`."""
+    # With the longest axes first, the QR algorithm keeps the small eigenvalues' digits.
+    graded = lengths[0] > 100 * lengths[-1]
+    return eigh(matrix, driver="ev") if graded else np.linalg.eigh(matrix)
 
 
 def _onto_ball(depths: Array, pulls: Array, reach: Array) -> tuple[Array, Array]:
@@ -232,12 +237,12 @@ def _onto_ball(depths: Array, pulls: Array, reach: Array) -> tuple[Array, Array]
     for _ in range(100):
         sums = np.where(pulls == 0, 1.0, depths + shifts[:, None])
         ends = pulls / sums
-        squares = _dots(ends, ends)
+        squares = row_dots(ends, ends)
         excess = np.sqrt(squares) / reach
         out = excess > 1 + 4 * EPS
         if not out.any():
             break
-        shifts[out] += (squares * (excess - 1))[out] / _dots(ends, ends / sums)[out]
+        shifts[out] += (squares * (excess - 1))[out] / row_dots(ends, ends / sums)[out]
     return ends / np.maximum(excess, 1.0)[:, None], shifts
 
 
@@ -277,8 +282,3 @@ def _search(pricing: _Pricing) -> tuple[float, float, _Plan, _Plan, float]:
             place = (1 / radius - far.spent**-0.5) / (near.spent**-0.5 - far.spent**-0.5)
         price = low + width * min(max(place, 1e-6), 1 - 1e-6)
     return max(bound, attained), best_price, near, far or near, share
-
-
-def _dots(first: Array, second: Array) -> Array:
-    """The inner products of matching rows."""
-    return np.einsum("ij,ij->i", first, second)

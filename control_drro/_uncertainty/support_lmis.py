@@ -26,23 +26,21 @@ from .._base.linalg import Array, semidefinite_factor
 from .bounded import Support
 
 
+def shape(samples: int, order: int, shared: int) -> driver.Shape:
+    """The SDP whose LMIs have this `order`, and share so many variables."""
+    return driver.Shape(shared + 2 * samples + 1, [(samples, order)])
+
+
 def check_size(samples: int, order: int, shared: int, work: str, otherwise: str) -> None:
-    """Refuse too large an SDP, and say how many samples would do.
-
-    Its LMIs have this `order`, and share so many variables.
-    """
-
-    def shape(count: int) -> driver.Shape:
-        return driver.Shape(shared + 2 * count + 1, [(count, order)])
-
-    fit = bisect_left(range(1, samples + 1), True, key=lambda count: not shape(count).fits)
+    """Refuse too large an SDP of that `shape`, and say how many samples would do."""
+    fit = bisect_left(range(1, samples + 1), True, key=lambda m: not shape(m, order, shared).fits)
     way_out = (
         f"It has one LMI a sample: take {fit:,} or fewer with Samples.reduce(m), and add the "
         f"distance that it returns to the radius. Or {otherwise}"
         if fit
         else f"Even one sample from Samples.reduce(m) would be too many: {otherwise}"
     )
-    shape(samples).check(f"{work} with a support and {samples:,} samples", way_out)
+    shape(samples, order, shared).check(f"{work} with a support and {samples:,} samples", way_out)
 
 
 class SupportProgram:

@@ -9,6 +9,8 @@ from scipy.linalg import block_diag, solve_discrete_lyapunov, toeplitz
 
 import control_drro as drro
 
+from .random_support import confine
+
 PLANTS = ("stable", "unstable", "near-uncontrollable", "badly scaled")
 NOMINALS = ("full rank", "ill-conditioned", "few samples", "silent signals", "zero")
 
@@ -220,6 +222,12 @@ def white_lqg(case, rng):
     return white(reference(case, rng) if rng.integers(2) else case, *roots, radius=0.0)
 
 
+def bounded(case, rng):
+    """A support, now and then with a reference or a shaped ball."""
+    extra = (reference, shaped_ball, None, None)[rng.integers(4)]
+    return confine(extra(case, rng) if extra else case, rng)
+
+
 KINDS = {
     "plain": None,
     "weights over 20 orders": graded_weights,
@@ -232,6 +240,7 @@ KINDS = {
     "shaped ball": shaped_ball,
     "coloured nominal": coloured_nominal,
     "white LQG": white_lqg,
+    "support": bounded,
 }
 
 

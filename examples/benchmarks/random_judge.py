@@ -10,6 +10,8 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import minimize_scalar
 
+from .random_support import confined_value
+
 
 def extended(array):
     """19 digits on x86, which is quick."""
@@ -34,6 +36,8 @@ def true_value(case, ctrl, number=extended):
     zero += 1e-12 * case.radius * np.linalg.norm(terms[:, z.shape[1] - ball.shape[1] :])
     if not M.any():
         return np.sum(moments**2), zero
+    if "support" in case.options:
+        return confined_value(case, moments, M), zero
     U, strength, _ = np.linalg.svd(M, full_matrices=False)
     poles, weights = strength**2, strength**2 * np.sum((U.T @ moments) ** 2, axis=1)
 

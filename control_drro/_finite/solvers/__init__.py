@@ -19,6 +19,7 @@ from .base import Candidate, Options
 from .consensus import method as consensus
 from .newton import method as newton
 from .sdp import eliminated, full, reduced, support
+from .support import method as bounded_newton
 
 
 class Method(Protocol):
@@ -38,7 +39,7 @@ _MODULES: dict[str, Method] = {
     "consensus": consensus,
     "newton": newton,
 }
-_BOUNDED_MODULES: dict[str, Method] = {"sdp": support}
+_BOUNDED_MODULES: dict[str, Method] = {"sdp": support, "newton": bounded_newton}
 
 
 def load(name: str, *, bounded: bool = False) -> Method:
@@ -51,14 +52,12 @@ def choose(method: str, size: Size, radius: float) -> list[str]:
     as_choice(method, "method", ["auto", *_MODULES])
     if size.bounded and method not in ("auto", *_BOUNDED_MODULES):
         raise ValueError(
-            f'method="{method}" cannot take a support: use method="sdp" or "auto", or leave out '
-            "support, which can only raise the value"
+            f'method="{method}" cannot take a support: use "auto", "newton" or "sdp", or leave '
+            "out support, which can only raise the value"
         )
     if method != "auto":
         names = [method]
-    elif size.bounded:
-        names = ["sdp"]
-    elif radius > 0 and reduced.seconds(size) <= 1:
+    elif radius > 0 and (support if size.bounded else reduced).seconds(size) <= 1:
         names = ["sdp", "newton"]
     else:
         names = ["newton"]

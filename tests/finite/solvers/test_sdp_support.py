@@ -123,12 +123,12 @@ def test_value_rises_to_the_unbounded_one_as_the_support_grows(criterion):
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_certificate_holds_when_the_solver_stops_short(criterion, iterations, monkeypatch):
     samples = draw(7, 4, weighted=True)
-    problem, keywords = (SCALAR, 1, 1, 3, 2, samples), {"support": snug(samples)}
+    problem, keywords = (SCALAR, 1, 1, 3, 2, samples), {"support": snug(samples), "method": "sdp"}
     best = drro_synthesize(*problem, criterion=criterion, **keywords).certificate
     monkeypatch.setattr(picos_driver, "_MAX_ITERATIONS", iterations)
     with pytest.raises(SynthesisError, match="certified a gap") as caught:
         drro_synthesize(*problem, criterion=criterion, **keywords)
-    assert "newton" not in str(caught.value)
+    assert 'method="newton" may do better' in str(caught.value)
     ctrl = caught.value.controller
     assert 0 < ctrl.certificate.lower_bound < best.value < ctrl.certificate.value
     value = true_value(Literal(SCALAR, 3), ctrl, 2, samples, snug(samples), criterion)
@@ -142,7 +142,7 @@ def test_an_infeasible_adversary_cannot_raise_the_lower_bound(radius, monkeypatc
         support_lmis.SupportProgram, "moves", lambda self: [3 * part for part in moves(self)]
     )
     with pytest.raises(SynthesisError, match="certified a gap"):
-        drro_synthesize(SCALAR, 1, 1, 3, radius, samples, support=snug(samples))
+        drro_synthesize(SCALAR, 1, 1, 3, radius, samples, support=snug(samples), method="sdp")
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)
@@ -237,11 +237,13 @@ def test_design_on_20_points_covers_the_ball_around_500_samples():
 )
 def test_size_refusal_points_to_reduction(horizon, count, advice):
     samples = draw(2 + 4 * horizon, count)
-    with pytest.raises(ValueError, match=rf"too large.*{advice}.*Samples\.reduce"):
-        drro_synthesize(mass_spring(), 1, 1, horizon, 1, samples, support=snug(samples))
+    with pytest.raises(ValueError, match=rf"too large.*{advice}.*Samples\.reduce.*newton"):
+        drro_synthesize(
+            mass_spring(), 1, 1, horizon, 1, samples, support=snug(samples), method="sdp"
+        )
 
 
-@pytest.mark.parametrize("method", ["newton", "sdp-full", "sdp-eliminated", "consensus"])
+@pytest.mark.parametrize("method", ["sdp-full", "sdp-eliminated", "consensus"])
 def test_other_methods_refuse_a_support(method):
     samples = draw(7, 3)
     with pytest.raises(ValueError, match=f'method="{method}" cannot take a support'):

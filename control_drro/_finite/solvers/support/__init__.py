@@ -1,0 +1,1 @@
+"""``method="newton"`` with a support."""

@@ -1,0 +1,72 @@
+"""Solving the Newton systems: by conjugate gradients until forming the Hessian is quicker."""
+
+import numpy as np
+from scipy.linalg import cho_solve
+
+from ...._base.limits import MAX_BYTES
+from ...._base.linalg import Array, cholesky, invert_lower, row_dots, triangle
+from ...normal_form import NormalForm
+from ..newton.conjugate import conjugate_gradients
+from .system import NewtonSystem
+
+_ACCURACY = 1e-3  # with less, a point can seem centred that is not
+_MAX_PRODUCTS = 2000  # of the Hessian, in one Newton step
+_MEMORY = 0.4 * MAX_BYTES  # for the Hessian and its parts
+
+
+class LinearSolver:
+    """Serves the systems of one path, whose condition worsens as it goes."""
+
+    def __init__(self, form: NormalForm) -> None:
+        assert form.support is not None
+        (samples, size), (rows, seen) = form.support.points.shape, form.mask.shape
+        unknowns = float(form.mask.sum() + rows)
+        self._fits = 8 * (3 * unknowns**2 + 6 * samples * (rows + seen) * size) <= _MEMORY
+        # Rough counts of floating-point operations, each with an allowance for its overhead.
+        product = 2e6 + 4 * size * (size + 2 * samples + seen) * (rows + 20)
+        direct = unknowns**2 * (unknowns / 3 + 10 * samples + 300) + 4 * samples * seen**2 * size
+        self._limit = int(min(direct / product, _MAX_PRODUCTS)) if self._fits else _MAX_PRODUCTS
+        self._stiff = False
+
+    def solve(self, system: NewtonSystem, rhs: Array) -> Array:
+        """The ``X`` whose product with the Hessian is `rhs`."""
+        if not (self._stiff and self._fits):
+            X, products = _iterate(system, rhs, self._limit)
+            self._stiff = products == self._limit
+        return _factorise(system, rhs) if self._stiff and self._fits else X
+
+    def advice(self) -> str:
+        """What would help a path that has stalled."""
+        if self._stiff and not self._fits:
+            return (
+                "the Hessian is too large to factor, so a shorter horizon or fewer samples from "
+                "Samples.reduce(m) would help"
+            )
+        return "round-off limits it, and a scale that makes support rounder may help"
+
+
+def _iterate(system: NewtonSystem, rhs: Array, limit: int) -> tuple[Array, int]:
+    """Conjugate gradients, preconditioned by ``X -> (I + a mean of A) X`` on the causal entries."""
+    point, mask = system.point, system.mask
+    shares = (point.support.weights * row_dots(system.w, system.w)) @ point.D
+    shares += point.mu * point.W @ np.sum(system.Phi**2, axis=0)
+    root = np.hstack([np.eye(len(rhs)), system.G[::-1] * np.sqrt(shares / len(system.Phi))])
+    lower = invert_lower(triangle(root.T).T).T[::-1, ::-1].copy()
+    return conjugate_gradients(
+        system.apply, rhs, lambda X: lower @ (lower.T @ X * mask), _ACCURACY, limit
+    )
+
+
+def _factorise(system: NewtonSystem, rhs: Array) -> Array:
+    """Cholesky's method, with the least ridge that outweighs the Hessian's round-off."""
+    hessian, X = system.hessian(), np.zeros_like(rhs)
+    diagonal = hessian.diagonal().copy()
+    for ridge in (0.0, 1e-16, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6):
+        np.fill_diagonal(hessian, diagonal + ridge * np.abs(diagonal).max())
+        try:
+            upper = cholesky(hessian).T
+        except np.linalg.LinAlgError:
+            continue
+        X[system.mask] = cho_solve((upper, False), rhs[system.mask], check_finite=False)
+        return X
+    raise np.linalg.LinAlgError("round-off has made the Hessian indefinite")

@@ -1,0 +1,84 @@
+"""Newton's method on the policy, along the barrier's central path."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...._base.errors import SolverFailure
+from ...._base.linalg import Array
+from ...normal_form import NormalForm
+from ..base import Candidate, Options, Stall
+from .linear import LinearSolver
+from .moves import first_guess, worst_case_of
+from .point import Point, priced
+from .system import NewtonSystem
+
+_CENTRED = 3.0  # the Newton decrement, in units of the barrier's weight, at which that may fall
+_FALL = 0.2  # of the barrier's weight, each time
+_FIRST_GOAL = 1e-6
+_NOISE = 0.01  # a rise of the objective by this much of the weight may be round-off
+_MAX_STEPS = 200
+_PATIENCE = 15  # steps at one weight that lower neither the gap nor the value
+
+
+def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
+    """Yield a candidate whenever the estimated gap meets the tolerance, and the best at the end."""
+    # A tight tolerance is neared in stages, so that round-off leaves the last stage's bounds.
+    goal = 0.9 * max(options.tol, _FIRST_GOAL)
+    point, linear, stall = _start(form), LinearSolver(form), Stall(_PATIENCE)
+    decrement, least, best = np.inf, np.inf, _candidate(point, 0)
+    try:
+        for steps in range(_MAX_STEPS):
+            system = NewtonSystem(point)
+            options.progress.advance(system.gap)
+            if system.gap < least:
+                least, best = system.gap, _candidate(point, steps)
+            if system.gap <= goal:
+                yield _candidate(point, steps)
+                goal = min(goal / 3, max(goal / 30, 0.9 * options.tol))
+            mu, floor = point.mu, goal / 2 * point.value / point.barriers
+            if decrement <= _CENTRED * mu and mu > 1.1 * floor:
+                mu, stall = max(_FALL * mu, floor), Stall(_PATIENCE)
+
+            step, change, decrement = system.step(mu, linear.solve)
+            # A step that follows the path to a new weight need only not go uphill.
+            expected = decrement if mu == point.mu else 0.0
+            if mu != point.mu:
+                point.weigh(mu)
+            trial, length = _search(point, step, change, expected)
+            if trial is point and expected:
+                break
+            if trial.value > 0.99 * point.value:
+                stall.check(system.gap)
+            point, decrement = trial, decrement if length == 1 else np.inf
+    except (SolverFailure, np.linalg.LinAlgError):
+        pass
+    yield best
+    yield _candidate(point, steps)
+    raise SolverFailure(f"the gap stopped falling: {linear.advice()}")
+
+
+def _start(form: NormalForm) -> Point:
+    """The first point, under a barrier as large as what the adversary gains there."""
+    gain = first_guess(form)
+    worst = worst_case_of(form, gain, np.zeros(len(gain)))
+    mu = worst.gain / len(form.factor)
+    price = worst.multiplier + mu / form.radius**2
+    return priced(Point(form, np.pad(gain, [(0, 0), (1, 0)]), price, mu))
+
+
+def _search(point: Point, step: Array, change: float, decrement: float) -> tuple[Point, float]:
+    """Halve a step until it lowers the objective; `point` itself if it never does."""
+    form, mu, length = point.form, point.mu, 1.0
+    for _ in range(20):
+        price = max(point.price + length * change, mu / form.radius**2)
+        ceiling = point.objective - 0.05 * length * decrement + _NOISE * mu
+        trial = priced(Point(form, point.policy + length * step, price, mu), ceiling)
+        if trial.objective <= ceiling:
+            return trial, length
+        length /= 2
+    return point, 0.0
+
+
+def _candidate(point: Point, steps: int) -> Candidate:
+    return Candidate(point.policy[:, 1:], point.policy[:, 0], point.moves(), steps)
