@@ -38,15 +38,18 @@ def realise(form: NormalForm, law: Filter, rest: Steady) -> StationaryPolicy:
 def _feedforward(form: NormalForm, law: Filter) -> Array:
     """The gain from the set points to ``u`` that makes their equilibrium the loop's.
 
-    The integrators may come to rest anywhere. They do so where a step costs the regulator least,
-    which spares the overshoot that a sum would need to return to 0.
+    The integrators may come to rest anywhere. They do so where a step costs least in ``x`` and
+    ``u``, which spares the overshoot that a sum would need to return to 0.
     """
     lift, plant = form.lift, form.lift.problem.plant
-    count, root = len(lift.problem.setpoints.outputs), form.regulator.root
+    count, priced = len(lift.problem.setpoints.outputs), len(lift.problem.stage)
+    best = form.regulator
+    cost = (lift.Cz - lift.Dz @ best.L)[:priced]
+    root = Filter(best.Ac.T, cost.T, best.L, np.zeros((plant.nu, priced))).steady_state().T
     mean, origin = np.zeros((plant.nw + plant.ny, count)), np.zeros((plant.nu + plant.nx, count))
     target = equilibrium(lift, mean, origin, np.eye(count))
-    cost = root[:, : plant.nx] / lift.units[: plant.nx] @ target.x
-    sums = -np.linalg.lstsq(root[:, lift.hidden :], cost)[0]
+    step = root[:, : plant.nx] / lift.units[: plant.nx] @ target.x
+    sums = -np.linalg.lstsq(root[:, lift.hidden :], step)[0]
     return target.u - steady_gain(law) @ np.vstack([target.y - plant.D @ target.u, sums, target.u])
 
 

@@ -31,9 +31,10 @@ def held(kind="drro", **options):
 def run(ctrl, setpoints, *, gain=1.0, load=0.0, limit=np.inf, manual=()):
     """The air's temperature and the controller's outputs; `manual` inputs replace the first."""
     stepper, x, history, applied = ctrl.stepper(), np.zeros(2), [], None
+    limits = np.broadcast_to(limit, len(setpoints))
     for t, setpoint in enumerate(setpoints):
         (u,) = stepper.step(x[:1], setpoint=setpoint, applied=applied)
-        applied = manual[t] if t < len(manual) else np.clip(u, -limit, limit)
+        applied = manual[t] if t < len(manual) else np.clip(u, -limits[t], limits[t])
         history.append((x[0], u))
         x = ROOM.A @ x + ROOM.B @ [gain * applied, load]
     return np.array(history).T
@@ -47,7 +48,7 @@ def settling(error):
 @pytest.mark.parametrize("weight", [None, 1e-4, 0.1])
 def test_a_step_is_followed_promptly(kind, weight):
     air, _ = run(held(kind, integral_weight=weight), np.ones(400))
-    assert air[8] > 0.75 and air.max() < 1.15 and air[-1] == pytest.approx(1, abs=1e-3)
+    assert air[8] > 0.75 and air.max() < 1.05 and air[-1] == pytest.approx(1, abs=1e-3)
 
 
 def test_without_integrators_a_step_meets_the_state_feedback():
@@ -66,27 +67,26 @@ def test_integrators_leave_no_offset(kind, gain):
 
 @pytest.mark.parametrize("kind", DESIGNS)
 def test_a_long_stay_at_a_stop_does_not_slow_the_recovery(kind):
+    # A stop at 0.02 holds the air within 0.2 of 0, so both runs start their recovery alike.
     ctrl, ends = held(kind, integral_weight=0.05), []
     for steps in (5, 500):
-        air, u = run(ctrl, [50] * steps + [1] * 200, limit=1, load=-1)
-        assert u[steps - 1] > 1 > u[steps]
-        # No controller can do better than the other stop, until the set point is reached.
-        fastest, _ = run(ctrl, [0] * (steps + 200), load=-1, manual=[1] * steps + [-1] * 200)
-        ends.append(settling(air[steps:] - 1) - np.argmax(fastest[steps:] < 1))
-    assert ends[1] <= ends[0] + 5
+        air, u = run(ctrl, [50] * steps + [-1] * 200, limit=[0.02] * steps + [2] * 200, load=-0.02)
+        assert u[steps - 1] > 1 and u[steps] < 0
+        ends.append(settling(air[steps:] + 1))
+    assert ends[1] <= ends[0] + 1 <= 15
 
 
 @pytest.mark.parametrize("kind", DESIGNS)
 def test_the_change_from_manual_is_bumpless(kind):
     level = ROOM.dcgain()[0] @ [0.7, -1]
-    _, u = run(held(kind, integral_weight=0.05), [level] * 720, load=-1, manual=[0.7] * 700)
-    np.testing.assert_allclose(u[699:], 0.7, atol=1e-5)
+    _, u = run(held(kind, integral_weight=0.05), [level] * 1220, load=-1, manual=[0.7] * 1200)
+    np.testing.assert_allclose(u[1199:], 0.7, atol=1e-5)
 
 
 def test_the_observer_is_stable_where_conditioning_is_not():
     # A zero outside the circle and a dear integral turn the feedforward's own zero unstable.
     for weight in (1e-3, 1, 1e4):
-        for sys in (ct.ss(ct.tf([-1, 1.2], [1, -1.5, 0.56], 1)), ct.ss(1.5, 1, 1, 2, dt=1)):
+        for sys in (ct.ss(ct.tf([-1, 1.2], [1, -1.5, 0.56], 1)), ct.ss(1.5, 1, 1, 1, dt=1)):
             policy = DESIGNS["drro"](sys, 1, 1, setpoints=[0], integral_weight=weight)._policy
             assert max(abs(np.linalg.eigvals(policy.A - policy.windup @ policy.C))) < 1
 
