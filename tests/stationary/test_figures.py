@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 from control_drro._problem.filters import Filter
 from control_drro._stationary.figures import Figures, balanced, series
+from control_drro._stationary.figures.bounded_real import whitened
 from control_drro._stationary.figures.systems import energy, frequency_response, made_causal
 
 ANGLES = np.linspace(-np.pi, np.pi, 2048, endpoint=False)
@@ -52,8 +53,7 @@ def test_the_worst_mean_is_that_of_a_dense_grid(sizes, radius):
     figures, expected = Figures(M, colour, constant), worst_on_grid(M, colour, constant, radius)
     worst = figures.worst(radius)
     assert worst.value == pytest.approx(expected, rel=1e-9)
-    assert figures.dual(radius, worst.gamma) == pytest.approx(expected, rel=1e-9)
-    assert figures.dual(radius, 0.999 * figures.peak) == np.inf
+    assert whitened(figures.response, 0.999 * figures.peak) is None
     for factor in (0.01, 1, 1.1, 1e4):
         assert figures.worst(radius, factor * worst.gamma).value == pytest.approx(expected, 1e-9)
 
@@ -96,7 +96,8 @@ def test_a_narrow_peak_is_found_in_any_units():
     skewed = Filter(into @ A @ back, into @ B, C @ back, M.D)
     figures = Figures(skewed, Filter.static(np.ones(1)))
     assert seen <= figures.peak <= seen * (1 + 1e-8)
-    assert figures.dual(1, seen * (1 + 1e-8)) < figures.dual(1, seen * (1 - 1e-8)) == np.inf
+    assert whitened(figures.response, seen * (1 + 1e-8)) is not None
+    assert whitened(figures.response, seen * (1 - 1e-8)) is None
 
 
 @pytest.mark.parametrize("gain", [1e-60, 1e60])

@@ -42,7 +42,7 @@ def test_new_poles_close_in_on_a_missing_one():
 
 
 @pytest.mark.parametrize("criterion", ["regret", "cost"])
-def test_the_newton_system_matches_differences(criterion):
+def test_the_newton_system_matches_differences(criterion, monkeypatch):
     form = make_normal_form(
         make_lift(make_problem(boeing_747(), 1, 1, np.inf, criterion=criterion))
     )
@@ -60,5 +60,6 @@ def test_the_newton_system_matches_differences(criterion):
     assert (behind.objective - ahead.objective) / 2e-6 == pytest.approx(decrement, rel=1e-5)
     change = grid.project(Gradient(ahead).G - Gradient(behind).G) / 2e-6
     np.testing.assert_allclose(change, -system.gradient, atol=1e-5 * abs(system.gradient).max())
-    iterated, _ = system._iterate(system.gradient, 100)
-    assert -2 * np.vdot(system.gradient, iterated) == pytest.approx(decrement, rel=0.01)
+    monkeypatch.setattr("control_drro._stationary.newton.barrier._ACCURACY", 1e-6)
+    iterated, _ = system._iterate(system.gradient, 1000)
+    assert -2 * np.vdot(system.gradient, iterated) == pytest.approx(decrement, rel=1e-8)

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._base.linalg import Array, gram_spectrum, squared_norm
+from ..._base.linalg import EPS, Array, gram_spectrum, squared_norm
 from ..._problem.filters import Filter, triangular
 from .bounded_real import Peak, find_peak, whitened
 from .systems import (
@@ -77,14 +77,6 @@ class Figures:
         """Where on the unit circle the response is largest."""
         return self._peak.angle
 
-    def dual(self, radius: float, gamma: float) -> float:
-        """The upper bound on the worst-case mean that `gamma` gives; infinite under the peak."""
-        if radius == 0 and gamma == np.inf:
-            return self.mean
-        if (N := whitened(self.response, gamma)) is None:
-            return np.inf
-        return gamma * (radius**2 + energy(series(self.colour, N)) + self._steady(gamma)[0])
-
     def worst(self, radius: float, hint: float | None = None) -> Worst:
         """The worst-case mean. `hint` is a guess of its multiplier."""
         if (move := self._search(radius, hint)) is None:
@@ -141,7 +133,7 @@ class Figures:
         if move.length == 0:
             return np.inf
         # The first of these cancels if gamma is large; the second is never less.
-        excess = min(abs(move.profit - self.mean), move.gamma * move.length**2)
+        excess = min(abs(move.profit - self.mean) + EPS * self.mean, move.gamma * move.length**2)
         return excess * (1 - radius / move.length) ** 2
 
     def _gaps(self, move: _Move, radius: float) -> tuple[float, float]:
