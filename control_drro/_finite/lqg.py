@@ -77,9 +77,8 @@ def _design(
     round_off = replay(problem, centre, regulator, policy, claim)
     round_off.check(value, settings.tol)
     # The two recursions agree in exact arithmetic, so any difference between them is round-off.
-    certificate = Certificate(
-        value, value, 0.0, "newton", 0, time.perf_counter() - settings.started
-    )
+    lower, seconds = value * (value > round_off.zero), time.perf_counter() - settings.started
+    certificate = Certificate(value, lower, 0.0, "newton", 0, seconds)
     return policy, round_off.widen(certificate, settings.tol, abs(fixed + least - value))
 
 
