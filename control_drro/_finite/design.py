@@ -141,6 +141,8 @@ def _deliver(
         margin=margin,
     )
     certificate = round_off.widen(certificate, tol)
+    if bounds.upper <= bounds.zero and certificate.gap <= tol:  # both bounds are mere round-off
+        certificate = replace(certificate, lower_bound=0.0, gap=0.0)
     controller = _controller(problem, policy, certificate, radius, settings)
     if bounds.gap > tol:
         trouble = f" ({solution.trouble})" if solution.trouble else ""

@@ -137,3 +137,12 @@ def test_weights_and_covariances_that_both_span_too_much(seed):
         ctrl = case.design()
     proof = ctrl.certificate
     assert proof.lower_bound <= true_value(case, ctrl, decimal)[0] <= proof.value
+
+
+def test_a_value_that_is_mere_round_off_has_the_lower_bound_0():
+    # Only the sensors are noisy, so doing nothing costs nothing.
+    sys, noise = ct.ss(-0.56, 1e-7, [[-0.28], [0.33]], 0, dt=1), np.outer([0.6, 0.75], [0.6, 0.75])
+    nominal = drro.WhiteNoise(0, noise, 0)
+    proof = drro.drro_synthesize(sys, 1, 1, 6, 0, nominal, criterion="cost").certificate
+    assert (proof.lower_bound, proof.gap) == (0, 0)
+    assert proof.value < 1e-26
