@@ -199,7 +199,7 @@ def test_nothing_to_regret_gives_no_feedback(options):
 
 def test_a_basis_that_cannot_grow_gives_the_best_controller_and_true_bounds(monkeypatch):
     monkeypatch.setattr(method, "MAX_POLES", 0)
-    with pytest.raises(drro.SynthesisError, match="largest basis.*a larger tol") as caught:
+    with pytest.raises(drro.SynthesisError, match=r"largest basis.*a larger tol") as caught:
         synthesize(mass_spring(), 10)
     found = caught.value.controller.certificate
     assert found.lower_bound <= 315968.4546 <= found.value and found.gap > 1e-6
@@ -263,7 +263,7 @@ def test_what_needs_a_finite_horizon_is_refused(nominal, options, message):
 
 
 def test_at_radius_0_a_mode_without_noise_is_the_nominals_fault():
-    with pytest.raises(ValueError, match="no disturbance reaches.*nominal variance above 0"):
+    with pytest.raises(ValueError, match=r"no disturbance reaches.*nominal variance above 0"):
         synthesize(ct.ss(1, 1, 1, 0, dt=1), 0, drro.WhiteNoise(0, 1))
 
 

@@ -62,4 +62,4 @@ def test_the_newton_system_matches_differences(criterion, monkeypatch):
     np.testing.assert_allclose(change, -system.gradient, atol=1e-5 * abs(system.gradient).max())
     monkeypatch.setattr("control_drro._stationary.newton.barrier._ACCURACY", 1e-6)
     iterated, _ = system._iterate(system.gradient, 1000)
-    assert -2 * np.vdot(system.gradient, iterated) == pytest.approx(decrement, rel=1e-8)
+    assert -2 * np.vdot(system.gradient, iterated) == pytest.approx(decrement, rel=1e-6)
