@@ -1,7 +1,7 @@
 """Controllers of few states, found by balanced truncation and screened on a grid."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -106,14 +106,22 @@ def reductions(law: Filter, screen: Screen, slack: float) -> Iterator[tuple[Filt
                     screened[order] = small, point.value, point.gamma
         return screened[order][1] <= whole.value + slack
 
-    least, orders = 0, range(len(balanced.A) + 1)
+    least = 0
     for _ in range(3):
-        order = bisect_left(orders, True, lo=least, key=passes)
-        if order not in orders:
+        if (order := _first(passes, least, len(balanced.A))) is None:
             break
         yield screened[order][0], screened[order][2]
         least, slack = order + 1, slack / 10
     yield law, whole.gamma
+
+
+def _first(passes: Callable[[int], bool], low: int, most: int) -> int | None:
+    """A low order that passes. A higher one can fail, so the bracket grows from below."""
+    while low <= most:
+        if passes(high := min(2 * low + 4, most)):
+            return bisect_left(range(high), True, lo=low, key=passes)
+        low = high + 1
+    return None
 
 
 def _real(stack: Array) -> Array:

@@ -1,12 +1,15 @@
 """Time whole infinite-horizon designs, order reduction included, and print Markdown tables.
 
-Usage: python -m examples.benchmarks.stationary [--quick] [table ...]
+Usage: python -m examples.benchmarks.stationary [--docs docs] [--quick] [table ...]
 
-All the tables together take about two minutes on an idle machine.
+All the tables together take about two minutes on an idle machine. With --docs it writes them into
+infinite-horizon.md and hinf.md.
 """
 
 import argparse
+import re
 from functools import partial
+from pathlib import Path
 
 import control as ct
 import numpy as np
@@ -94,15 +97,19 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; all unless given")
     parser.add_argument("--quick", action="store_true", help="one case each, to check that it runs")
+    parser.add_argument("--docs", type=Path, help="the folder that holds the manual")
     options = parser.parse_args()
     if unknown := set(options.tables) - set(TABLES):
         parser.error(f"no table is called {min(unknown)}: choose from {', '.join(TABLES)}")
-    run, count = (
-        partial(measure, patience=0 if options.quick else 0.5),
-        1 if options.quick else None,
-    )
+    run = partial(measure, patience=0 if options.quick else 0.5)
+    count = 1 if options.quick else None
     for name in options.tables or TABLES:
-        print(TABLES[name](run, lambda group: list(group)[:count], RADII[:count]), "\n", flush=True)
+        text = TABLES[name](run, lambda group: list(group)[:count], RADII[:count])
+        print(text, "\n", flush=True)
+        if options.docs:
+            page = options.docs / ("hinf.md" if name == "hinf" else "infinite-horizon.md")
+            between = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+            page.write_text(between.sub(text + "\n", page.read_text("utf-8")), "utf-8")
 
 
 if __name__ == "__main__":
