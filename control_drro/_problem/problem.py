@@ -93,6 +93,8 @@ def make_problem(
             constraint_radius=constraint_radius,
             tails=tails,
         )
+    if horizon is None or isinstance(horizon, str):
+        raise TypeError(f"horizon must be a whole number or np.inf, got {horizon!r:.60}")
     if not is_infinite(horizon):
         plant = make_plant(sys, horizon, control_indices, disturbance_indices)
         _refuse(
