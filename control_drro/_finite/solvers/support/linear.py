@@ -1,7 +1,10 @@
 """Solving the Newton systems: by conjugate gradients until forming the Hessian is quicker."""
 
+from collections.abc import Callable
+from contextlib import suppress
+
 import numpy as np
-from scipy.linalg import cho_solve
+from scipy.linalg.blas import dtrsv
 
 from ...._base.limits import MAX_BYTES
 from ...._base.linalg import Array, cholesky, invert_lower, row_dots, triangle
@@ -11,6 +14,7 @@ from .system import NewtonSystem
 
 _ACCURACY = 1e-3  # with less, a point can seem centred that is not
 _MAX_PRODUCTS = 2000  # of the Hessian, in one Newton step
+_REUSE = 3
 _MEMORY = 0.4 * MAX_BYTES  # for the Hessian and its parts
 
 
@@ -27,13 +31,21 @@ class LinearSolver:
         direct = unknowns**2 * (unknowns / 3 + 10 * samples + 300) + 4 * samples * seen**2 * size
         self._limit = int(min(direct / product, _MAX_PRODUCTS)) if self._fits else _MAX_PRODUCTS
         self._stiff = False
+        self._factor: _Factor | None = None
 
     def solve(self, system: NewtonSystem, rhs: Array) -> Array:
         """The ``X`` whose product with the Hessian is `rhs`."""
-        if not (self._stiff and self._fits):
-            X, products = _iterate(system, rhs, self._limit)
-            self._stiff = products == self._limit
-        return _factorise(system, rhs) if self._stiff and self._fits else X
+        if self._factor is None:
+            precondition, limit = _by_columns(system), self._limit
+        else:
+            precondition, limit = self._factor.inverse(system), self._limit // _REUSE
+        X, products = conjugate_gradients(system.apply, rhs, precondition, _ACCURACY, limit)
+        self._stiff = products == limit
+        if self._stiff and self._fits:
+            self._factor = None  # frees its memory for the next
+            self._factor = _Factor(system)
+            X = self._factor.inverse(system)(rhs)
+        return X
 
     def advice(self) -> str:
         """What would help a path that has stalled."""
@@ -45,28 +57,36 @@ class LinearSolver:
         return "round-off limits it, and a scale that makes support rounder may help"
 
 
-def _iterate(system: NewtonSystem, rhs: Array, limit: int) -> tuple[Array, int]:
-    """Conjugate gradients, preconditioned by ``X -> (I + a mean of A) X`` on the causal entries."""
+def _by_columns(system: NewtonSystem) -> Callable[[Array], Array]:
+    """The inverse of ``X -> (I + a mean of A) X`` on the causal entries."""
     point, mask = system.point, system.mask
     shares = (point.support.weights * row_dots(system.w, system.w)) @ point.D
     shares += point.mu * point.W @ np.sum(system.Phi**2, axis=0)
-    root = np.hstack([np.eye(len(rhs)), system.G[::-1] * np.sqrt(shares / len(system.Phi))])
+    root = np.hstack([np.eye(len(mask)), system.G[::-1] * np.sqrt(shares / len(system.Phi))])
     lower = invert_lower(triangle(root.T).T).T[::-1, ::-1].copy()
-    return conjugate_gradients(
-        system.apply, rhs, lambda X: lower @ (lower.T @ X * mask), _ACCURACY, limit
-    )
+    return lambda X: lower @ (lower.T @ X * mask)
 
 
-def _factorise(system: NewtonSystem, rhs: Array) -> Array:
-    """Cholesky's method, with the least ridge that outweighs the Hessian's round-off."""
-    hessian, X = system.hessian(), np.zeros_like(rhs)
-    diagonal = hessian.diagonal().copy()
-    for ridge in (0.0, 1e-16, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6):
-        np.fill_diagonal(hessian, diagonal + ridge * np.abs(diagonal).max())
-        try:
-            upper = cholesky(hessian).T
-        except np.linalg.LinAlgError:
-            continue
-        X[system.mask] = cho_solve((upper, False), rhs[system.mask], check_finite=False)
-        return X
-    raise np.linalg.LinAlgError("round-off has made the Hessian indefinite")
+class _Factor:
+    """Cholesky's factor of a Hessian, with the least ridge that outweighs its round-off."""
+
+    def __init__(self, system: NewtonSystem) -> None:
+        hessian, self._right = system.hessian(), system.right
+        diagonal = hessian.diagonal().copy()
+        for ridge in (0.0, 1e-16, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6):
+            np.fill_diagonal(hessian, diagonal + ridge * np.abs(diagonal).max())
+            with suppress(np.linalg.LinAlgError):
+                self._upper = np.asfortranarray(cholesky(hessian).T)
+                return
+        raise np.linalg.LinAlgError("round-off has made the Hessian indefinite")
+
+    def inverse(self, system: NewtonSystem) -> Callable[[Array], Array]:
+        """That Hessian's inverse, in the units of the same system or a later one."""
+        units, mask = self._right @ system.root, system.mask
+
+        def solve(rhs: Array) -> Array:
+            X = np.zeros_like(rhs)
+            X[mask] = dtrsv(self._upper, dtrsv(self._upper, (rhs @ units.T)[mask], trans=1))
+            return X @ units
+
+        return solve

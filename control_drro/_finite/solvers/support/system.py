@@ -33,7 +33,8 @@ class NewtonSystem:
         seen += point.t @ frame.T
         variances = weights @ D
         factor = np.vstack([seen * np.sqrt(self.weights), (frame * np.sqrt(mu * variances)).T])
-        self.right = invert_lower(triangle(factor).T)
+        self.root = triangle(factor).T
+        self.right = invert_lower(self.root)
         self.w, self.Phi = seen @ self.right.T, self.right @ frame
         self.G, self.z = point.G[form.fixed :], point.z[:, form.fixed :]
         self._Z = (self.G * variances) @ self.Phi.T
