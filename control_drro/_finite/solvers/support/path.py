@@ -13,7 +13,7 @@ from .moves import first_guess, worst_case_of
 from .point import Point, priced
 from .system import NewtonSystem
 
-_CENTRED = 3.0  # the Newton decrement, in units of the barrier's weight, at which that may fall
+_CENTRED = 1.0  # the Newton decrement, in units of the barrier's weight, at which that may fall
 _FALL = 0.2  # of the barrier's weight, each time
 _FIRST_GOAL = 1e-6
 _NOISE = 0.01  # a rise of the objective by this much of the weight may be round-off
