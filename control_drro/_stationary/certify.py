@@ -52,6 +52,6 @@ def worst_value(scenario: Scenario, policy: StationaryPolicy, radius: float, hin
             matrix[rows] = nudged(matrix[rows])
             again = scenario.figures(replace(policy, **{name: matrix}), criterion)
             blur += abs(again.worst(radius, worst.gamma if radius else None).value - worst.value)
-    except UnboundedLoop:
+    except (UnboundedLoop, np.linalg.LinAlgError):
         return np.inf
     return float(worst.value + 10 * blur)

@@ -22,6 +22,7 @@ from .ball import Ball
 from .certify import Bounds, worst_value
 from .figures.systems import energy, steady_gain
 from .lift import make_lift, make_nominal
+from .modes import name_slowest, spectral_radius
 from .normal_form import NormalForm, make_normal_form
 from .realise import realise
 from .reduction import reductions
@@ -30,11 +31,7 @@ from .solve import Solution, round_off, solve
 from .steady import check_setpoints, operating_point
 
 METHODS = ("auto", "newton")
-_ADVICE = (
-    "Poles very near the unit circle, or signals of very different sizes, make a design hard: "
-    "try a longer sample time, a better conditioned realisation, or a nominal with some "
-    "variance in every signal"
-)
+_SLOW = 1e-6  # a pole this near the unit circle is blamed for a failure
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +57,7 @@ def design(
     form = make_normal_form(lift, nominal=lift is not scenario.lift)
 
     best, trouble = None, "round-off limits the accuracy"
-    with settings.progress:
+    with settings.progress, np.errstate(all="ignore"):  # an overflow fails the certificate
         try:
             for best in _improvements(scenario, form, radius, settings):
                 if best.bounds.gap <= settings.tol:
@@ -68,12 +65,31 @@ def design(
         except (SolverFailure, np.linalg.LinAlgError) as error:
             trouble = str(error)
     if best is None:
-        raise SynthesisError(f"no stabilising controller was found ({trouble}). {_ADVICE}")
+        raise SynthesisError(f"no stabilising controller was found ({trouble}). {_advice(form)}")
     raise SynthesisError(
         f"the design certified a gap of {best.bounds.gap:.2e}, not tol={settings.tol:g} "
         f"({trouble}). The best controller found is this error's `controller`; a larger tol "
-        f"accepts it. {_ADVICE}",
+        f"accepts it. {_advice(form)}",
         _deliver(problem, radius, best, settings),
+    )
+
+
+def _advice(form: NormalForm) -> str:
+    """What most likely makes a design hard, and what to change."""
+    for loop, name, cure in (
+        (form.regulator.Ac, "regulator", "give it more weight in Q or integral_weight"),
+        (form.predictor.Af, "observer", "let a disturbance drive it more strongly"),
+    ):
+        if (margin := 1 - spectral_radius(loop)) < _SLOW:
+            return (
+                f"The best {name} leaves {name_slowest(loop, form.lift.labels)} too slow for "
+                f"double precision, {margin:.1e} from the unit circle: {cure}, or lengthen the "
+                "sample time"
+            )
+    return (
+        "A design is hard where unstable poles lie close together or near a zero, which calls for "
+        "another sensor or control. Otherwise try a longer sample time, a better conditioned "
+        "realisation, or a nominal with some variance in every signal"
     )
 
 

@@ -114,8 +114,9 @@ class _Standard:
         """The LQG optimum under white noise of unit power, or 0 if that is round-off."""
         v, xi, x = self.control.parts
         rows, p, h = self.control.rows, self.predictor, self.hidden
-        regulator = self.control.regulator
-        wanted = np.hstack([(regulator.c.T @ regulator.L)[:, h] @ p.root, rows[v, xi]])
+        best = self.control.regulator
+        # rows[v, v] is the identity only up to its signs.
+        wanted = np.hstack([(rows[v, v] @ best.c.T @ best.L)[:, h] @ p.root, rows[v, xi]])
         seen = p.whiten @ np.hstack([self.C[:, h] @ p.root, self.F])
         value = squared_norm(rows[xi, xi]) + squared_norm(wanted - wanted @ seen.T @ seen)
         size = squared_norm(wanted) + squared_norm(rows[:, x]) * squared_norm(self.G)

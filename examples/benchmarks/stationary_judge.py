@@ -302,7 +302,8 @@ class Judge:
         if peak >= 1:
             return True
         narrow = (1 - 4.0 ** -np.arange(1, 15)) * np.exp(1j * angle)
-        for poles in (self.poles, np.concatenate([self.poles] * 3 + [narrow, narrow.conj()])):
+        for wide, near in ((1, 0), (3, 1), (3, 4)):
+            poles = np.concatenate([self.poles] * wide + [narrow, narrow.conj()] * near)
             angles, weights = quadrature(panels(poles))
             filters, root = basis(poles, angles), np.sqrt(weights)[:, None, None]
             past = (filters * np.exp(-1j * angles)[:, None]).conj()

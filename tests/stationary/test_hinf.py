@@ -4,7 +4,9 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import control_drro as drro
+from control_drro._problem.problem import make_problem
 from control_drro._stationary import hinf
+from control_drro._stationary.lift import make_lift
 from examples.plants import boeing_747, mass_spring, pendulum
 
 SCALAR = ct.ss(0.9, 1, 1, 0, dt=1)
@@ -118,3 +120,12 @@ def test_a_solver_that_always_fails_gives_a_clear_error(monkeypatch):
     monkeypatch.setattr(hinf._Standard, "values", lambda self, gamma: None)
     with pytest.raises(drro.SynthesisError, match="round-off defeats"):
         design(SCALAR)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("direct", [2, -2])
+def test_the_first_bound_is_lqgs_cost_where_a_disturbance_reaches_the_sensor(sign, direct):
+    sys = ct.ss(0.8, [[sign, 1]], 1, [[0, direct]], dt=1)
+    lift = make_lift(make_problem(sys, 1, 1, np.inf, control_indices=1, criterion="cost"))
+    lqg = drro.lqg_synthesize(sys, 1, 1, np.inf, control_indices=1).certificate.value
+    assert hinf._Standard(lift).white_bound() == pytest.approx(lqg / 2)
