@@ -39,7 +39,7 @@ def explain(problem: Problem, search: Search, nearest: Attempt, grows: bool) -> 
     if not rows.lever[worst].any():
         what += ", which no control reaches by then"
     elif tight:
-        what += " with any room for round-off"
+        what += " and leave room for round-off"
     elif grows and not limits.rows[:, signals, : problem.plant.nx].any():
         what += ", short of letting the plant run away"
     known = nearest.hopeless or tight
