@@ -48,7 +48,8 @@ def solve(form: NormalForm, ball: Ball, settings: Settings) -> Iterator[Solution
         # The regret is second order in the law's error, so this keeps the law itself within tol.
         slack = 0.9 * tol**2 * regret + _ROUND_OFF * cost / 10
         yield Solution(law, screen, slack, lower, "riccati", 0)
-    elif energy(ball.colour) == 0:
+    elif energy(ball.colour) ** 0.5 <= tol * ball.radius / 50:
+        # The nominal's variance never lowers a worst case, and here it barely raises one.
         law, peak, steps = hinf.solve(form.lift, tol, settings.progress)
         lower = ball.without_noise(peak)
         slack = 0.4 * tol * peak * ball.radius**2

@@ -1,6 +1,6 @@
 """A judge of infinite-horizon certificates that imports nothing from the package.
 
-The package works with Riccati equations and an even grid. The judge closes the loop itself, and
+The package works with Riccati equations and a rational basis. The judge closes the loop itself, and
 integrates its frequency response on Gauss panels that it splits until they agree. It takes regret
 as the part of the cost's signal that some input could have removed, frequency by frequency. To
 test a lower bound it looks for a better controller, in a rational basis of Youla parameters.
@@ -53,7 +53,13 @@ def stabilising_gain(A, B, C, D):
         gain = np.linalg.solve(root @ root.T, B.T @ P @ A + D.T @ C)
         if abs(np.linalg.eigvals(A - B @ gain)).max() < 1:
             return gain, np.linalg.inv(root)
-    raise ArithmeticError("the judge found no stabilising gain")
+    # SciPy's reordering can fail where the weight is singular. The recursion itself cannot.
+    (nx, nu), root = B.shape, np.eye(len(A))
+    stage = np.vstack([np.hstack([D, C]), 1e-6 * np.eye(nu + nx)])
+    for _ in range(20_000):
+        step = np.linalg.qr(np.vstack([stage, root @ np.hstack([B, A])]), mode="r")
+        root = step[nu:, nu:]
+    return np.linalg.solve(step[:nu, :nu], step[:nu, nu:]), np.linalg.inv(step[:nu, :nu].T)
 
 
 def panels(poles):
@@ -180,6 +186,10 @@ class Judge:
         zeros = np.linalg.eigvals(As - Bs @ np.linalg.solve(Ds + known, Cs))
         self.poles = np.concatenate([*(part.poles for part in parts), zeros, np.zeros(4)])
         self.pieces = panels(self.poles)
+
+    def margin(self):
+        """How far inside the unit circle the best regulator's and observer's poles are."""
+        return 1 - abs(np.append(self.effect.poles, self.innovations.poles)).max()
 
     def _origin(self):
         """The reference, or the equilibrium nearest to it that holds the set points at 0."""

@@ -4,6 +4,8 @@ Usage: python -m examples.benchmarks.stationary_sweep [--count 1000] [--first 0]
 
 The judge, in stationary_judge.py, recomputes each value, tries to beat each lower bound, and
 confirms the reason of each refusal. It sees a problem in good units, the package often in bad ones.
+"Too slow" is a refusal for a pole within 1e-6 of the unit circle, which the judge finds too; the
+controller that comes with it is judged like any other.
 """
 
 import time
@@ -19,7 +21,7 @@ from examples.benchmarks.tally import command_line, tally
 
 DESIGNS = ("DRRO regret", "DRRO cost", "DRRO regret", "LQG", "H-infinity cost", "H-infinity regret")
 PLANTS = ("stable", "unstable", "integrating", "fast sampling", "badly scaled")
-OUTCOMES = ("certified", "refused truly", "not certified", "REFUSED WRONGLY", "FALSE")
+OUTCOMES = ("certified", "refused truly", "too slow", "not certified", "REFUSED WRONGLY", "FALSE")
 SLACK = 1e-7  # the judge's own error, as a share of the value
 
 
@@ -191,7 +193,8 @@ def verdict(case, ctrl):
         return f"a summed error drifts by {judge.drift:.1e}"
     value, gamma, pieces = judge.worst(judge.response)
     slack = SLACK * value + 1e-20
-    if abs(value - claim.value) > slack:
+    raised = abs(judge.loop.poles).max() > 1 - 1e-4  # the package then adds its own round-off
+    if value > claim.value + slack or (value < claim.value - slack and not raised):
         return f"the value is {value:.10g}, not {claim.value:.10g}"
     bound = claim.lower_bound - slack
     if bound > 0 and case.design_kind.startswith("H"):
@@ -214,6 +217,8 @@ def check(case):
     seconds = time.process_time() - start
     if ctrl is not None and (fault := verdict(case, ctrl)):
         return "FALSE", fault, seconds
+    if "too slow" in details and ctrl is not None and case.judge(ctrl).margin() < 1e-6:
+        return "too slow", details, seconds
     return outcome, details, seconds
 
 

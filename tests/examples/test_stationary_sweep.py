@@ -8,10 +8,14 @@ import pytest
 from examples.benchmarks.stationary_sweep import Case, check, make_case, true_reasons, verdict
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [*range(30), 1288, 11105])
 def test_a_random_problem_is_certified_or_refused_for_a_true_reason(seed):
     case = make_case(seed)
     assert check(case)[0] == ("refused truly" if true_reasons(case) else "certified")
+
+
+def test_a_refusal_for_a_slow_pole_is_confirmed_and_its_controller_judged():
+    assert check(make_case(863))[0] in ("too slow", "certified")
 
 
 def forged(ctrl, **claims):

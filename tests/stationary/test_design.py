@@ -249,6 +249,25 @@ def test_round_off_at_a_slow_pole_raises_the_value(monkeypatch):
     assert caught.value.controller.certificate.value > value * (1 + 1e-6)
 
 
+def test_a_mode_too_slow_for_the_tolerance_is_named():
+    sys = ct.ss(1, 1e-9, 1, 0, dt=1, states=["level"])
+    with pytest.raises(drro.SynthesisError, match=r"regulator leaves.*'level'.*1.0e-09 from the"):
+        synthesize(sys, 0, tol=1e-10)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("step", [0.02, 0.03])
+def test_unstable_poles_that_round_off_cannot_part_are_refused_in_silence(step):
+    sys = ct.ss(np.diag(2 + step * np.arange(3)), np.ones((3, 1)), np.ones((1, 3)), 0, dt=1)
+    with pytest.raises(drro.SynthesisError, match="unstable poles lie close together"):
+        synthesize(sys, 0)
+
+
+def test_a_vast_ball_gives_h_infinity():
+    peak = drro.hinf_synthesize(ROOM, 1, 1, np.inf, criterion="regret").certificate.value
+    assert synthesize(ROOM, 1e30).certificate.value == pytest.approx(1e60 * peak, rel=1e-6)
+
+
 @pytest.mark.parametrize(
     ("nominal", "options", "message"),
     [
