@@ -83,9 +83,9 @@ class Point:
     def repriced(self, change: float) -> "Point":
         """The same policy at a price that is higher by `change`."""
         lengths, price = self.support.lengths, self.price + change
-        if lengths[0] - lengths[-1] > 1e-13 * lengths[0] and abs(change) > 1e-10 * price:
+        if lengths[0] - lengths[-1] > 1e-13 * lengths[0]:
             return Point(self.form, self.policy, price, self.mu)
-        # A ball's frame suits every price. For a slight change, a new one would only add round-off.
+        # A ball's frame suits every price.
         point = copy(self)
         point.price, point._poles = price, self._poles + change * self.distance.diagonal()
         point.weigh(self.mu)
