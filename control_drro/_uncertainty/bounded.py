@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eigh
 
 from .._base.limits import check_memory
 from .._base.linalg import EPS, Array, flush, row_dots, squared_norm
 from .._problem.metric import Metric
 from .ellipsoid import Ellipsoid
+from .graded import graded_spectrum
 from .quadratic import free_gain
 from .samples import Samples
 
@@ -219,13 +219,6 @@ class _Pricing:
             gain=float(self.weights @ row_dots(moves @ self.P + 2 * self.slopes, moves)),
             bound=price * self.radius**2 + float(self.weights @ duals),
         )
-
-
-def graded_spectrum(matrix: Array, lengths: Array) -> tuple[Array, Array]:
-    """The eigenpairs of a matrix whose rows and columns are scaled by the axes' `lengths`."""
-    # With the longest axes first, the QR algorithm keeps the small eigenvalues' digits.
-    graded = lengths[0] > 100 * lengths[-1]
-    return eigh(matrix, driver="ev") if graded else np.linalg.eigh(matrix)
 
 
 def _onto_ball(depths: Array, pulls: Array, reach: Array) -> tuple[Array, Array]:

@@ -54,7 +54,7 @@ class LinearSolver:
                 "the Hessian is too large to factor, so a shorter horizon or fewer samples from "
                 "Samples.reduce(m) would help"
             )
-        return "round-off limits it, and a scale that makes support rounder may help"
+        return "round-off limits it"
 
 
 def _by_columns(system: NewtonSystem) -> Callable[[Array], Array]:

@@ -16,7 +16,7 @@ from copy import copy
 import numpy as np
 
 from ...._base.linalg import Array, row_dots
-from ...._uncertainty.bounded import graded_spectrum
+from ...._uncertainty.graded import graded_spectrum
 from ...normal_form import NormalForm
 from .moves import Moves
 
