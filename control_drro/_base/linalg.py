@@ -16,6 +16,7 @@ Array = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
 _SMALL = 64
+_PANEL = 128  # the columns that one product takes of a triangular matrix
 
 
 @lru_cache(maxsize=64)
@@ -51,13 +52,29 @@ def invert_lower(lower: Array) -> Array:
         inverse, failed = lapack.dtrtri(lower, lower=True)
         if failed:
             raise np.linalg.LinAlgError("triangular matrix is singular")
-        return inverse
+        return inverse.astype(lower.dtype, copy=False)
     half = size // 2
-    inverse = np.zeros((size, size))
+    inverse = np.zeros((size, size), lower.dtype)
     first = inverse[:half, :half] = invert_lower(lower[:half, :half])
     second = inverse[half:, half:] = invert_lower(lower[half:, half:])
     inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
     return inverse
+
+
+def inverse_factor(matrix: Array) -> Array:
+    """``L^-1`` for the `cholesky` factor ``L`` of a matrix, in that matrix's precision."""
+    return invert_lower(cholesky(matrix).astype(matrix.dtype, copy=False))
+
+
+def times_upper(matrix: Array, upper: Array) -> Array:
+    """``matrix @ upper`` for an upper triangular factor, without most of its zeros."""
+    if len(upper) <= 2 * _PANEL:
+        return matrix @ upper
+    product = np.empty(matrix.shape, np.result_type(matrix, upper))
+    for start in range(0, len(upper), _PANEL):
+        stop = start + _PANEL
+        np.matmul(matrix[:, :stop], upper[:stop, start:stop], out=product[:, start:stop])
+    return product
 
 
 def gram_spectrum(matrix: Array) -> tuple[Array, Array]:

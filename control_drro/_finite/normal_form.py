@@ -80,6 +80,17 @@ class NormalForm:
         """The free entries of ``Y``, a boolean array of its shape ``(T nu, innovations)``."""
         return np.arange(self.innovations) < np.repeat(self.widths, self.nu)[:, None]
 
+    @cached_property
+    def deviation(self) -> float:
+        """``s`` if `factor` is ``s I``, which saves most of the products with it; else 0."""
+        diagonal = self.factor.diagonal()
+        plain = len(diagonal) == len(self.factor) == np.count_nonzero(self.factor) > 0
+        return float(diagonal[0]) if plain and (diagonal == diagonal[0]).all() else 0.0
+
+    def spread(self, rows: Array) -> Array:
+        """``rows @ factor``."""
+        return self.deviation * rows if self.deviation else rows @ self.factor
+
     def response(self, gain: Array) -> Array:
         """``M`` for the gain ``Y``."""
         response = -self.target

@@ -7,7 +7,7 @@ from copy import copy
 
 import numpy as np
 
-from ...._base.linalg import Array, cholesky, invert_lower, squared_norm, triangle
+from ...._base.linalg import Array, inverse_factor, invert_lower, squared_norm, times_upper, triangle
 from .conjugate import conjugate_gradients, preconditioner, stiffness
 from .point import Point
 
@@ -25,84 +25,119 @@ class Gradient:
 
     def __init__(self, point: Point, dtype: type = np.float64) -> None:
         form, gamma, mu = point.form, point.gamma, point.mu
-        count, rank = form.innovations, form.factor.shape[1]
-        self.point, pull = point, point.pull()
-        payoff = point.payoff(pull)
-        U, self.pull = point.U.astype(dtype, copy=False), pull.astype(dtype, copy=False)
-        self.U, self.scale = U[form.fixed :], np.sqrt(point.inverse).astype(dtype)[:, None]
+        self.point, count = point, form.innovations
+        U, inverse = point.U.astype(dtype, copy=False), point.inverse.astype(dtype)[:, None]
+        self.U, self.scale = U[form.fixed :], np.sqrt(inverse)
         V = U.T @ point.M[:, :count].astype(dtype, copy=False)
-        self.F = V.T @ self.pull
-        self.F[:, :rank] += form.factor[:count]
-        if point.lean is not None:
-            self.F += point.lean.move[:count] / gamma
-        V *= self.scale  # now J = I + V'V
-        Sw = V.T @ V
-        Sw.flat[:: count + 1] += 1
-        Sw *= mu / gamma
-        Sw += self.F @ self.F.T
-        try:
-            L = cholesky(Sw)
-        except np.linalg.LinAlgError:
-            noise = np.sqrt(mu / gamma) * np.vstack([np.eye(count), V])
-            L = triangle(np.vstack([self.F.T, noise])).T
-        self.right = invert_lower(L).astype(dtype, copy=False)
-        self.root = V @ self.right.T
-        self.pushed = (self.pull @ self.F.T) @ self.right.T
+        if point.isotropic:
+            variance = form.deviation**2
+            V *= self.scale  # now J = I + V'V
+            stretch = np.sqrt(variance * (1 + gamma * inverse) + mu / gamma)
+            peak, self.right = _whitening(variance + mu / gamma, stretch * V)
+            self.root = times_upper(V, self.right.T)
+            self.pushed = variance * gamma * inverse * self.scale * self.root
+        else:
+            self.pull = point.pull().astype(dtype, copy=False)
+            self.F = V.T @ self.pull
+            self.F[:, : form.factor.shape[1]] += form.factor[:count]
+            if point.lean is not None:
+                self.F += point.lean.move[:count] / gamma
+            V *= self.scale
+            peak, self.right = _whitening(mu / gamma, (mu / gamma) ** 0.5 * V, self.F.T)
+            self.root = times_upper(V, self.right.T)
+            self.pushed = times_upper(self.pull @ self.F.T, self.right.T)
         self.whitened = self.U @ (gamma * self.pushed + mu * self.scale * self.root)
         saving = squared_norm(self.whitened * form.mask)  # by the best response to Sw
         self.upper, self.multiplier = point.worst_case()
-        self.gap = 1 - (payoff - saving) / self.upper
+        self.gap = 1 - (point.payoff() - saving) / self.upper
         largest = float(np.einsum("ij,ij->i", self.right, self.right).max(initial=0.0))
-        self.condition = max(float(Sw.diagonal().max(initial=0.0)) * largest, 1.0) / point.room
+        self.condition = max(peak * largest, 1.0) / point.room
+
+
+def _whitening(ridge: float, *parts: Array) -> tuple[float, Array]:
+    """For ``L L'``, the sum of ``ridge I`` and each ``part' part``: its top entry, and ``L^-1``."""
+    total = parts[0].T @ parts[0]
+    total.flat[:: len(total) + 1] += ridge
+    for part in parts[1:]:
+        total += part.T @ part
+    try:
+        inverse = inverse_factor(total)
+    except np.linalg.LinAlgError:
+        stacked = np.vstack([*parts[::-1], ridge**0.5 * np.eye(len(total))])
+        inverse = invert_lower(triangle(stacked).T).astype(total.dtype, copy=False)
+    return float(total.diagonal().max(initial=0.0)), inverse
 
 
 class NewtonSystem:
     """Half the gradient and Hessian at a point, in coordinates where the Hessian's lead is I.
 
     That term is ``X -> Ao X Sw``. With ``Ao = Ua' Ua`` and ``Sw = L L'``, both factors lower
-    triangular, the coordinates ``Ua X L`` keep a gain causal.
+    triangular, the coordinates ``Ua X L`` keep a gain causal. The other terms leave out the
+    singular directions of ``M`` whose share in them is below `faint`, if most are.
     """
 
-    def __init__(self, g: Gradient) -> None:
-        point, scale, dtype = g.point, g.scale, g.right.dtype
-        gamma, mu, inverse = point.gamma, point.mu, g.scale**2
+    def __init__(self, g: Gradient, faint: float = 0.0) -> None:
+        point, dtype = g.point, g.right.dtype
+        gamma, mu = point.gamma, point.mu
         self.mu, self.mask, self.right = mu, point.form.mask.astype(dtype), g.right
-        root = g.U[::-1] * (gamma**0.5 * scale.T)
-        self.left = invert_lower(cholesky(root @ root.T)).T[::-1, ::-1].astype(dtype, order="C")
-        U = self.left.T @ g.U
-        self.Z = U @ (scale * g.root)
+        root = g.U[::-1] * (gamma**0.5 * g.scale.T)
+        self.left = np.ascontiguousarray(inverse_factor(root @ root.T).T[::-1, ::-1])
         whitened = self.left.T @ g.whitened
-        self.E = whitened - mu / 2 * self.Z
         self.gradient = whitened * self.mask
-        pull = U @ g.pull
-        self.B = gamma * (pull @ pull.T)
         self.J = g.right @ g.right.T
         self.J += g.root.T @ g.root
-        self.barrier_share = min(mu / gamma * float(self.J.diagonal().max(initial=0.0)), 1.0)
+        peak = float(self.J.diagonal().max(initial=0.0))
+        self.barrier_share = min(mu / gamma * peak, 1.0)
+        U = self.left.T @ g.U
+        scaled = g.scale * g.root
+        Z = U @ scaled
 
-        # Minus the gradient's derivative in gamma. F's is -(D + V' q) / gamma, with q below.
+        inverse = g.scale**2
         stretch = point.s.astype(dtype)[:, None] * inverse
-        slope = U @ (stretch * g.pushed + mu * inverse * scale * g.root)
-        mixing = (pull @ g.pull.T) * (gamma * scale.T)
-        if point.lean is not None:
-            q = inverse * point.P.astype(dtype) / gamma
-            mixing += (pull @ q.T) / scale.T
-            move = point.lean.move[: len(self.J)].astype(dtype) / gamma
-            slope += ((U @ q) @ g.F.T + pull @ move.T) @ g.right.T
-        slope += mixing @ g.root
+        kept = _kept(point, peak, faint)
+        self.basis = None if isinstance(kept, slice) else U[:, kept]
+        U, pushed, scaled = U[:, kept], g.pushed[kept], scaled[kept]
+        # Minus the gradient's derivative in gamma. F's is -(D + V' q) / gamma, with q below.
+        slope = stretch[kept] * pushed + mu * inverse[kept] * scaled
+        if point.isotropic:
+            slope += stretch[kept] * pushed
+            sizes = point.form.deviation * np.sqrt(stretch * inverse)[kept, 0]
+            pull = U * sizes if self.basis is None else np.diag(sizes)
+            slope = U @ slope
+        else:
+            pull = U @ g.pull if self.basis is None else g.pull[kept]
+            mixing = (pull @ g.pull.T) * (gamma * g.scale.T)
+            if self.basis is not None:
+                slope = U @ (slope + mixing @ g.root)
+            elif point.lean is None:
+                slope = U @ slope + mixing @ g.root
+            else:
+                q = inverse * point.P.astype(dtype) / gamma
+                mixing += (pull @ q.T) / g.scale.T
+                move = point.lean.move[: len(self.J)].astype(dtype) / gamma
+                held = ((U @ q) @ g.F.T + pull @ move.T) @ g.right.T
+                slope = U @ slope + mixing @ g.root + held
+        self.B = gamma * (pull @ pull.T)
+        if self.basis is None:
+            self.Z, self.E = Z, whitened - mu / 2 * Z
+        else:
+            self.Z, self.E = scaled, gamma * pushed + mu / 2 * scaled
         slope *= self.mask
         self.slope = slope * (2 / point.curvature) ** 0.5
-        self.drift = self.Z * self.mask - point.pressure / point.curvature * slope
+        self.drift = Z * self.mask - point.pressure / point.curvature * slope
 
     def apply(self, X: Array) -> Array:
         """The Hessian's product with a direction."""
-        product = self.B @ X @ self.J
-        if len(X) < X.shape[1]:
-            product += (self.Z @ X.T) @ self.E
-            product += (self.E @ X.T) @ self.Z
+        A = X if self.basis is None else self.basis.T @ X
+        product = self.B @ A @ self.J
+        if len(A) < A.shape[1]:
+            product += (self.Z @ A.T) @ self.E
+            product += (self.E @ A.T) @ self.Z
         else:
-            product += self.Z @ (X.T @ self.E)
-            product += self.E @ (X.T @ self.Z)
+            product += self.Z @ (A.T @ self.E)
+            product += self.E @ (A.T @ self.Z)
+        if self.basis is not None:
+            product = self.basis @ product
         product *= self.mask
         product += X
         product -= np.vdot(self.slope, X) * self.slope
@@ -111,14 +146,27 @@ class NewtonSystem:
     def step(self, mu: float, accuracy: float, limit: int) -> tuple[Array, float, int]:
         """The Newton step for the weight `mu`, its decrement, and the products that it took."""
         downhill = (self.mu - mu) * self.drift - self.gradient
-        rough = self
-        if self.J.size > _LARGE and stiffness(self.B, self.J, self.mask) < _SINGLE_STIFFNESS:
+        rough, B = self, self.B if self.basis is None else self.basis @ self.B @ self.basis.T
+        if self.J.size > _LARGE and stiffness(B, self.J, self.mask) < _SINGLE_STIFFNESS:
             # The step need only be roughly right, and single precision takes half the time.
-            rough = copy(self)
-            for name in ("B", "J", "Z", "E", "mask", "slope"):
-                setattr(rough, name, getattr(self, name).astype(np.float32, copy=False))
-        smooth = preconditioner(rough.B, rough.J, rough.mask)
+            rough, B = copy(self), B.astype(np.float32, copy=False)
+            for name in ("B", "J", "Z", "E", "mask", "slope", "basis"):
+                if (matrix := getattr(self, name)) is not None:
+                    setattr(rough, name, matrix.astype(np.float32, copy=False))
+        smooth = preconditioner(B, rough.J, rough.mask)
         X, used = conjugate_gradients(
             rough.apply, downhill.astype(rough.J.dtype, copy=False), smooth, accuracy, limit
         )
         return self.left @ X @ self.right, 2 * float(np.vdot(downhill, X)), used
+
+
+def _kept(point: Point, peak: float, faint: float) -> Array | slice:
+    """The singular directions whose share in the Hessian is above `faint`, or else all of them.
+
+    The Hessian on those, and its lead on the others, is still positive definite.
+    """
+    if faint and point.lean is None and point.form.mask.size > _LARGE:
+        shares = point.inverse * (point.s + point.gamma * peak * point.inverse * point.energies)
+        if len(kept := np.flatnonzero(shares > faint)) < 0.7 * len(point.form.mask):
+            return kept
+    return slice(None)

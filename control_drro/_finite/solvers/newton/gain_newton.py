@@ -18,6 +18,7 @@ _CENTRED = 5.0  # the Newton decrement, in units of the barrier's weight, at whi
 _FALL = 0.2  # and by how much at the least
 _HARD = 12  # products in one step, which show that the nearest pole is felt
 _ROOM = 0.007  # of gamma: the distance from that pole that holding the adversary keeps
+_FAINT = 0.05  # the share in the Hessian below which a singular direction is left out of it
 _SINGLE = 1e5  # the condition number up to which single precision serves
 
 
@@ -87,7 +88,7 @@ class _Path:
             if point.lean or (self._products >= _HARD and point.room < 3 * self._room):
                 point = self.point = point.held(self._room * point.gamma)
                 self._gradient = Gradient(point, self._dtype)
-        system, self._gradient = NewtonSystem(self._gradient), None
+        system, self._gradient = NewtonSystem(self._gradient, _FAINT), None
         share = system.barrier_share
         if centred:
             fall = _FALL * (1.0 if point.lean else share**2)

@@ -6,6 +6,7 @@ adversary held near its last move where that is needed. docs/theory.md has the s
 
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,12 +36,12 @@ class Point:
         self.form, self.gain = form, gain
         self.M = form.response(gain)
         self.s, self.U = gram_spectrum(self.M)
-        self.H = self.U.T @ (self.M @ form.factor)
         rows, columns = self.M.shape
         mean_poles, _, mean = form.mean_spectrum
         # gamma's poles: those of M M', those of the mean's term, and 0 for the kernel of M.
         poles = np.concatenate([self.s, mean_poles, [0.0]])
-        energy = np.concatenate([_row_squares(self.H), mean**2, [0.0]])
+        self.energies = form.deviation**2 * self.s if form.deviation else _row_squares(self.H)
+        energy = np.concatenate([self.energies, mean**2, [0.0]])
         self._top, self._nominal = float(poles.max()), float(energy.sum())
         self._depths, self._own_weights = self._top - poles, energy * poles
         self._counts = np.zeros(len(energy))
@@ -48,6 +49,16 @@ class Point:
         self._counts[-1] = max(columns - rows, 0)
         self.mu = mu
         self._lean_on(lean)
+
+    @cached_property
+    def H(self) -> Array:
+        """``U' M La``."""
+        return self.U.T @ self.form.spread(self.M)
+
+    @property
+    def isotropic(self) -> bool:
+        """Whether the adversary's covariance is a function of ``M'M`` alone."""
+        return bool(self.form.deviation) and self.lean is None
 
     def _lean_on(self, lean: Lean | None) -> None:
         self.lean, self._weights = lean, self._own_weights
@@ -101,11 +112,12 @@ class Point:
         pull[:, : self.H.shape[1]] += self.H
         return self.inverse[:, None] * pull
 
-    def payoff(self, pull: Array) -> float:
+    def payoff(self) -> float:
         """What this gain pays against `adversary`."""
         mean_poles, _, mean = self.form.mean_spectrum
         at_mean = squared_norm(mean + np.sqrt(mean_poles) * self._mean_move)
-        return self.gamma**2 * squared_norm(pull) + self.mu * (self.s @ self.inverse) + at_mean
+        pulls = self.energies @ self.inverse**2 if self.lean is None else squared_norm(self.pull())
+        return float(self.gamma**2 * pulls + self.mu * (self.s @ self.inverse) + at_mean)
 
     def _move(self) -> Array:
         move = self.M.T @ (self.U @ self.pull())
@@ -113,7 +125,7 @@ class Point:
 
     def held(self, rho: float) -> "Point":
         """The same gain, against an adversary that pays `rho` for leaving its present move."""
-        move, rank = self._move(), self.H.shape[1]
+        move, rank = self._move(), self.form.factor.shape[1]
         near = self.gamma * self.inverse > 1 / _NEAR
         seeds = self.M.T @ (self.U[:, near] * np.sqrt(self.mu / self.gamma * self.inverse[near]))
         spread = np.hstack([move[:, rank:], seeds])
@@ -128,7 +140,7 @@ class Point:
 
         Unless `white`, the barrier's part is left out.
         """
-        move, rank = self._move(), self.H.shape[1]
+        move, rank = self._move(), self.form.factor.shape[1]
         if not white:
             return Adversary(move[:, :rank], move[:, rank:])
         rotated = self.M.T @ self.U
