@@ -41,7 +41,7 @@ def certify(form: NormalForm, candidate: Candidate, tol: float) -> Bounds:
         return Bounds(upper, lower)
     response = form.response(candidate.gain * form.mask)
     mean = np.concatenate([form.fixed_mean, candidate.offset])
-    worst = worst_case(response, response @ form.factor, mean, form.radius)
+    worst = worst_case(response, form.spread(response), mean, form.radius)
     bounds = Bounds(worst.value, 0.0, _ZERO * squared_norm(response))
     if form.radius == 0:
         least = best_response(form, form.factor)[1] + form.mean_cost(0.0)

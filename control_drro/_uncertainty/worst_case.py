@@ -53,6 +53,16 @@ class WorstCase:
     leftover: Array  # (rows,)
 
 
+def isotropic_worst_value(response: Array, deviation: float, radius: float) -> float:
+    """`worst_case`'s value for no mean and ``La = deviation I``, which needs no eigenvectors."""
+    poles = np.linalg.eigvalsh(response @ response.T)
+    poles = poles[poles > 0]
+    top, weights = float(poles.max(initial=0.0)), (deviation * poles) ** 2
+    shift, live = secular_root(top - poles, weights, radius), weights > 0
+    pushed = float(np.sum(weights[live] / (shift + (top - poles[live]))))
+    return deviation**2 * squared_norm(response) + (top + shift) * radius**2 + pushed
+
+
 def worst_case(response: Array, spread: Array, mean: Array, radius: float) -> WorstCase:
     """The worst case of ``z = M (xi - mean of xi) + mean``.
 

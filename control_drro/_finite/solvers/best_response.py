@@ -77,6 +77,8 @@ def best_response(form: NormalForm, factor: Array) -> tuple[Array, float]:
 def hedged_gain(form: NormalForm) -> Array:
     """A first guess: the best gain when the radius is spread evenly over all directions."""
     size, count = len(form.factor), form.innovations
+    if form.deviation:  # the target has no part that the innovations so far could cancel
+        return np.zeros(form.mask.shape)
     seen = form.factor[:count]
     covariance = seen @ seen.T + max(form.radius**2 / size, 1e-12) * np.eye(count)
     whitening = invert_lower(cholesky(covariance))

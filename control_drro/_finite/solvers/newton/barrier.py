@@ -3,17 +3,19 @@
 docs/theory.md derives every formula here, with the same symbols.
 """
 
+from collections.abc import Callable
 from copy import copy
 
 import numpy as np
 
-from ...._base.linalg import Array, inverse_factor, invert_lower, squared_norm, times_upper, triangle
+from ...._base.linalg import Array, inverse_factor, invert_lower, row_dots, squared_norm, times_upper, triangle
 from .conjugate import conjugate_gradients, preconditioner, stiffness
 from .point import Point
 
 __all__ = ["Gradient", "NewtonSystem", "Point"]
 
 _LARGE = 64**2  # entries of J, from which arithmetic outweighs the calls
+_MILD = 10.0  # the stiffness below which no preconditioner pays
 _SINGLE_STIFFNESS = 1e5  # up to which single precision gives as good a step
 
 
@@ -48,9 +50,9 @@ class Gradient:
             self.pushed = times_upper(self.pull @ self.F.T, self.right.T)
         self.whitened = self.U @ (gamma * self.pushed + mu * self.scale * self.root)
         saving = squared_norm(self.whitened * form.mask)  # by the best response to Sw
-        self.upper, self.multiplier = point.worst_case()
+        self.upper = point.worst_case[0]
         self.gap = 1 - (point.payoff() - saving) / self.upper
-        largest = float(np.einsum("ij,ij->i", self.right, self.right).max(initial=0.0))
+        largest = float(row_dots(self.right, self.right).max(initial=0.0))
         self.condition = max(peak * largest, 1.0) / point.room
 
 
@@ -146,14 +148,19 @@ class NewtonSystem:
     def step(self, mu: float, accuracy: float, limit: int) -> tuple[Array, float, int]:
         """The Newton step for the weight `mu`, its decrement, and the products that it took."""
         downhill = (self.mu - mu) * self.drift - self.gradient
-        rough, B = self, self.B if self.basis is None else self.basis @ self.B @ self.basis.T
-        if self.J.size > _LARGE and stiffness(B, self.J, self.mask) < _SINGLE_STIFFNESS:
+        rough, basis = self, self.basis
+        weights = self.B.diagonal() if basis is None else row_dots(basis @ self.B, basis)
+        stiff = stiffness(weights, self.J, self.mask)
+        if self.J.dtype != np.float32 and self.J.size > _LARGE and stiff < _SINGLE_STIFFNESS:
             # The step need only be roughly right, and single precision takes half the time.
-            rough, B = copy(self), B.astype(np.float32, copy=False)
+            rough = copy(self)
             for name in ("B", "J", "Z", "E", "mask", "slope", "basis"):
                 if (matrix := getattr(self, name)) is not None:
-                    setattr(rough, name, matrix.astype(np.float32, copy=False))
-        smooth = preconditioner(B, rough.J, rough.mask)
+                    setattr(rough, name, matrix.astype(np.float32))
+        smooth: Callable[[Array], Array] = np.asarray
+        if stiff >= _MILD:
+            B = rough.B if rough.basis is None else rough.basis @ rough.B @ rough.basis.T
+            smooth = preconditioner(B, rough.J, rough.mask)
         X, used = conjugate_gradients(
             rough.apply, downhill.astype(rough.J.dtype, copy=False), smooth, accuracy, limit
         )

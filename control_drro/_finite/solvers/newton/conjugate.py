@@ -6,7 +6,6 @@ import numpy as np
 
 from ...._base.linalg import Array, cholesky, invert_lower
 
-_MILD = 10.0  # the stiffness below which no preconditioner pays
 _ALIKE = 8.0  # blocks whose weights are within this factor share one factorisation
 
 
@@ -44,16 +43,14 @@ def preconditioner(B: Array, J: Array, mask: Array) -> Callable[[Array], Array]:
     by as much from early rows to late ones: the rows' blocks see that. Between the two ``B`` is
     nearly singular, which only the columns' blocks see.
     """
-    if stiffness(B, J, mask) < _MILD:
-        return lambda residual: residual
     rows = _Blocks(B.diagonal(), J, mask)
     columns = _Blocks(J.diagonal()[::-1], B[::-1, ::-1], _turn(mask))
     return lambda residual: rows.solve(residual) + _turn(columns.solve(_turn(residual)))
 
 
-def stiffness(B: Array, J: Array, mask: Array) -> float:
-    """The largest diagonal entry of ``X -> B X J`` on the free entries."""
-    return float((B.diagonal()[:, None] * mask * J.diagonal()).max(initial=0.0))
+def stiffness(weights: Array, J: Array, mask: Array) -> float:
+    """The largest diagonal entry of ``X -> B X J`` on the free entries, given ``B``'s."""
+    return float((weights * (mask * J.diagonal()).max(axis=1, initial=0.0)).max(initial=0.0))
 
 
 def _turn(matrix: Array) -> Array:

@@ -60,6 +60,9 @@ class _Path:
         self.goal = 0.9 * options.tol
         self.smooth = False  # whether the barrier has ceased to matter
         self._dtype: type = np.float32 if form.radius > 1e-4 else np.float64
+        # A nominal of full rank keeps gamma off the poles, so any full step counts as centred.
+        size, rank = form.factor.shape
+        self._centred = max(_CENTRED, size if rank == size else 0)
         self._gradient: Gradient | None = None
         self._share, self._decrement, self._products = 1.0, np.inf, 0
         self._accuracy, self._room, self._centred_gap = 0.1, _ROOM, np.inf
@@ -80,7 +83,7 @@ class _Path:
         gap, upper = self._gradient.gap, self._gradient.upper
         # Where the nominal outweighs the barrier, the function is smooth by itself: a point counts
         # as centred sooner, and the barrier's weight may fall much further.
-        if centred := self._decrement * self._share <= _CENTRED * mu:
+        if centred := self._decrement * self._share <= self._centred * mu:
             floor = max(self.goal, EPS) / 3 * upper / len(point.form.factor)
             if mu <= 1.1 * floor and gap > self._centred_gap / 4:
                 self._accuracy, self._room = max(self._accuracy / 3, 1e-6), self._room / 2
@@ -93,7 +96,10 @@ class _Path:
         if centred:
             fall = _FALL * (1.0 if point.lean else share**2)
             mu = min(max(fall * mu, floor * (0.01 if share < 0.1 else 1.0)), mu)
-        step, decrement, self._products = system.step(mu, self._accuracy, _MAX_PRODUCTS)
+        accuracy = self._accuracy
+        if share < 0.05 and self.goal < gap < 0.1:  # near the end, a few more products save a step
+            accuracy = min(accuracy, max(0.02, 0.3 * (self.goal / gap) ** 0.5))
+        step, decrement, self._products = system.step(mu, accuracy, _MAX_PRODUCTS)
         del system
 
         ratio = mu / point.mu
@@ -118,5 +124,5 @@ def _search(point: Point, step: Array, decrement: float) -> tuple[Point, float]:
 
 
 def _candidate(point: Point, steps: int, *, white: bool) -> Candidate:
-    offset = point.form.offset(point.gain, point.worst_case()[1])
+    offset = point.form.offset(point.gain, point.worst_case[1])
     return Candidate(point.gain, offset, point.adversary(white=white), steps)

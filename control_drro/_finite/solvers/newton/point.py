@@ -97,6 +97,7 @@ class Point:
         point.weigh(mu)
         return point
 
+    @cached_property
     def worst_case(self) -> tuple[float, float]:
         """The gain's own worst case, with no smoothing, and its ``gamma``."""
         radius, weights = self.form.radius, self._own_weights
@@ -120,6 +121,9 @@ class Point:
         return float(self.gamma**2 * pulls + self.mu * (self.s @ self.inverse) + at_mean)
 
     def _move(self) -> Array:
+        if self.isotropic:
+            root = self.M.T @ (self.U * np.sqrt(self.form.deviation * self.inverse))
+            return root @ root.T
         move = self.M.T @ (self.U @ self.pull())
         return move if self.lean is None else move + self.lean.move / self.gamma
 
