@@ -1,11 +1,12 @@
 """The certificate: two bounds on the optimum, computed without trusting any solver."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from .._base.linalg import squared_norm
-from .._uncertainty.worst_case import worst_case
+from .._uncertainty.worst_case import isotropic_worst_value, worst_case
 from .certify_support import bounded_lower_bound
 from .normal_form import NormalForm
 from .solvers.base import Adversary, Candidate
@@ -41,17 +42,20 @@ def certify(form: NormalForm, candidate: Candidate, tol: float) -> Bounds:
         return Bounds(upper, lower)
     response = form.response(candidate.gain * form.mask)
     mean = np.concatenate([form.fixed_mean, candidate.offset])
-    worst = worst_case(response, form.spread(response), mean, form.radius)
-    bounds = Bounds(worst.value, 0.0, _ZERO * squared_norm(response))
+    worst = cache(lambda: worst_case(response, form.spread(response), mean, form.radius))
+    zero = _ZERO * squared_norm(response)
     if form.radius == 0:
         least = best_response(form, form.factor)[1] + form.mean_cost(0.0)
-        return Bounds(worst.value, least, bounds.zero)
-    if candidate.adversary is not None:
-        bounds = Bounds(worst.value, lower_bound(form, candidate.adversary, tol), bounds.zero)
-    if bounds.gap > tol:
-        own = Adversary(response.T @ worst.pull, response.T @ worst.leftover[:, None])
-        bounds = Bounds(worst.value, max(bounds.lower, lower_bound(form, own, tol)), bounds.zero)
-    return bounds
+        return Bounds(worst().value, least, zero)
+    if form.deviation and not mean.any():
+        upper = isotropic_worst_value(response, form.deviation, form.radius)
+    else:
+        upper = worst().value
+    lower = 0.0 if candidate.adversary is None else lower_bound(form, candidate.adversary, tol)
+    if Bounds(upper, lower, zero).gap > tol:
+        own = Adversary(response.T @ worst().pull, response.T @ worst().leftover[:, None])
+        lower = max(lower, lower_bound(form, own, tol))
+    return Bounds(upper, lower, zero)
 
 
 def lower_bound(form: NormalForm, adversary: Adversary, tol: float) -> float:

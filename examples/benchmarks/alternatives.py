@@ -1,7 +1,7 @@
 """What a user could write instead of this package, and a referee for their controllers.
 
-Everything here is in the paper's coordinates, for Q = I, R = I and a nominal of zero mean and
-identity covariance. Each solver returns the gain ``K`` of ``u = K eta``.
+Everything here is for Q = I, R = I and a nominal of zero mean and identity covariance. Each solver
+of the robust problem works in the paper's coordinates, and returns ``K`` of ``u = K eta``.
 """
 
 import itertools
@@ -90,3 +90,18 @@ def frank_wolfe(sys, T, radius, tuned=False, tol=1e-6):
         if upper - lower <= tol * upper:
             return np.linalg.solve(regret.U, Y)
         S += 2 / (k + 2) * (vertex - S)
+
+
+def riccati_and_kalman(sys, T):
+    """The textbook's two recursions: the LQR gains and the predictor's, with no value or check."""
+    A, B, C = sys.A, sys.B, sys.C
+    states, inputs, outputs = np.eye(len(A)), np.eye(sys.ninputs), np.eye(sys.noutputs)
+    P, S, feedback, observer = states, states, [], []
+    for _ in range(T):
+        PA, AS = P @ A, A @ S
+        feedback.append(np.linalg.solve(inputs + B.T @ P @ B, B.T @ PA))
+        observer.append(np.linalg.solve(outputs + C @ S @ C.T, C @ AS.T).T)
+        P = states + PA.T @ (A - B @ feedback[-1])
+        S = states + (A - observer[-1] @ C) @ AS.T
+        P, S = (P + P.T) / 2, (S + S.T) / 2
+    return np.array(feedback[::-1]), np.array(observer)

@@ -1,98 +1,40 @@
-"""Time whole public calls beside every alternative, and write the tables of docs/performance.md.
+"""Time whole public calls beside every alternative, and print the tables of docs/performance.md.
 
-Usage: python -m examples.benchmarks.speed [--docs docs] [--quick] [table ...]
+Usage: python -m examples.benchmarks.speed [--docs docs] [--quick] [--row TEXT] [table ...]
 
-It needs the benchmark extra and about half an hour on an idle machine. With --docs it
-rewrites that folder's tables and plot; without, it prints them and saves the plot here.
+It needs the benchmark extra and about six minutes on an idle machine. With --docs it also
+rewrites that folder's tables and plot; without, it saves the plot here.
 """
 
 import argparse
 import re
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
 
-import control_drro as drro
-from examples.benchmarks import alternatives
+from examples.benchmarks import speed_cases as cases
+from examples.benchmarks.alternatives import Regret
 from examples.benchmarks.stopwatch import measure
-from examples.plants import boeing_747, mass_spring, pendulum
 
 
-def random_plant(nx, nu, ny, growth):
-    rng = np.random.default_rng(nx)
-    A = rng.standard_normal((nx, nx))
-    A *= growth / np.abs(np.linalg.eigvals(A)).max()
-    B, C = rng.standard_normal((nx, nu)), rng.standard_normal((ny, nx))
-    return ct.ss(A, B / nx**0.5, C / nx**0.5, 0, dt=1)
+@dataclass
+class Bench:
+    """The command's options."""
 
+    quick: bool
+    row: str
+    folder: Path
 
-PLANTS = {
-    "mass-spring": mass_spring,
-    "Boeing 747": boeing_747,
-    "pendulum": pendulum,
-    "random, 3 x 3 x 1, stable": partial(random_plant, 3, 3, 1, 0.95),
-    "random, 6 x 1 x 3, unstable": partial(random_plant, 6, 1, 3, 1.1),
-    "random, 10 x 3 x 3, unstable": partial(random_plant, 10, 3, 3, 1.05),
-    "random, 4 x 2 x 2": partial(random_plant, 4, 2, 2, 0.95),
-    "random, 50 x 2 x 2": partial(random_plant, 50, 2, 2, 0.95),
-}
+    def run(self, function, *arguments, patience=1.0, **options):
+        return measure(function, *arguments, patience=0 if self.quick else patience, **options)
 
-
-@cache
-def system(plant):
-    return PLANTS[plant]()
-
-
-def xi_size(plant, T):
-    return (T + 1) * system(plant).nstates + T * system(plant).noutputs
-
-
-@cache
-def nominal_of(plant, T, kind):
-    """The identity covariance for None, correlated signals for "white", or that many samples."""
-    if kind == "white":
-        nx = system(plant).nstates
-        return drro.WhiteNoise(0.5 ** np.abs(np.subtract.outer(range(nx), range(nx))), 0.1, 1)
-    return kind and drro.Samples(np.random.default_rng(0).normal(size=(kind, xi_size(plant, T))))
-
-
-def design(plant, T, radius=None, kind=None, method="newton", tol=1e-6):
-    radius, nominal = radius or (2 * T) ** 0.5, nominal_of(plant, T, kind)
-    options = {"method": method, "tol": tol, "progress": False}
-    return drro.drro_synthesize(system(plant), 1, 1, T, radius, nominal, **options)
-
-
-def rival(function, T):
-    return function(system("mass-spring"), T, (2 * T) ** 0.5)
-
-
-def own(method, T):
-    return design("mass-spring", T, method=method)
-
-
-@cache
-def square(size):
-    return np.random.default_rng(0).standard_normal((2, size, size))
-
-
-def product(size):
-    return float((square(size)[0] @ square(size)[1])[0, 0])
-
-
-CONTENDERS = {
-    '"newton"': partial(own, "newton"),
-    '"sdp"': partial(own, "sdp"),
-    "Section 4.1, PICOS and CVXOPT": partial(rival, alternatives.literal_sdp),
-    "Section 4.2, CVXPY and Clarabel": partial(
-        rival, partial(alternatives.cvxpy_sdp, solver="CLARABEL")
-    ),
-    "Section 4.2, CVXPY and SCS": partial(rival, partial(alternatives.cvxpy_sdp, solver="SCS")),
-    "Frank-Wolfe, textbook": partial(rival, alternatives.frank_wolfe),
-    "Frank-Wolfe, tuned": partial(rival, partial(alternatives.frank_wolfe, tuned=True)),
-}
+    def rows(self, full, quick):
+        """Each case that is asked for, after its label. A case starts with a plant and a T."""
+        labelled = [(f"{case[0]}, T={case[1]}", *case) for case in (quick if self.quick else full)]
+        return [case for case in labelled if self.row in case[0]]
 
 
 def table(*rows):
@@ -104,44 +46,42 @@ def duration(seconds):
     return f"{1e3 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 
 
+def figures(measured):
+    return duration(measured.seconds), f"{measured.megabytes:,.0f} MB"
+
+
 def accuracy(result, T):
     """A result's error against a far tighter solve, and the gap that it can prove."""
-    optimum = design("mass-spring", T, tol=1e-10).certificate.lower_bound
+    optimum = cases.certificate("mass-spring", T, tol=1e-10).lower_bound
     if isinstance(result, np.ndarray):
-        value, lower = alternatives.Regret(mass_spring(), T).bounds(result, (2 * T) ** 0.5)
+        value, lower = Regret(cases.system("mass-spring"), T).bounds(result, (2 * T) ** 0.5)
     else:
         value, lower = result.certificate.value, result.certificate.lower_bound
     errors = value / optimum - 1, 1 - lower / value
     return [f"{error:.0e}" if error > 1e-10 else "< 1e-10" for error in errors]
 
 
-def beside_alternatives(run, quick, folder):
-    horizons, cap = ((2, 3), 60) if quick else ((5, 10, 15, 20, 30, 50, 100, 200), 90)
-    results, ends = {name: {} for name in CONTENDERS}, {}
-    for name, function in CONTENDERS.items():
-        for T in horizons:
-            try:
-                measured = run(function, T, cap=cap)
-            except ValueError:  # past the package's size limit
-                measured, ends[name] = None, "refused"
-            if measured is None:
-                break
-            results[name][T] = measured
-    rows = [["method", *(f"T={T}" for T in horizons), "growth"]]
+def beside_alternatives(bench):
+    horizons, cap = (2, 3) if bench.quick else (5, 10, 20, 50, 100, 200), 30
+    results = {name: {} for name in cases.CONTENDERS if bench.row in name or name == '"newton"'}
     for name, found in results.items():
-        cells = [duration(measured.seconds) for measured in found.values()]
-        cells = [*cells, ends.get(name, f"> {cap} s"), *[""] * len(horizons)][: len(horizons)]
-        last = list(found)[-3:]
-        logs = np.log([last, [found[T].seconds for T in last]])
-        rows.append([name, *cells, f"T^{np.polyfit(*logs, 1)[0]:.1f}" if len(last) > 1 else ""])
+        for last, T in zip((None, *horizons), horizons, strict=False):
+            if last and found[last].seconds * (T / last) ** 3 > 2 * cap:
+                break
+            if (measured := bench.run(cases.CONTENDERS[name], T, cap=cap)) is None:
+                break
+            found[T] = measured
+    rows = [["method", *(f"T={T}" for T in horizons)]]
+    for name, found in results.items():
+        rows.append([name, *(duration(found[T].seconds) if T in found else "" for T in horizons)])
     details = [["method", "T", 'time over "newton"', "true error", "certified gap", "peak memory"]]
-    for T in horizons[1::4]:
+    for T in horizons[1:4:2]:
         for name, found in results.items():
             if T in found:
                 ratio = found[T].seconds / results['"newton"'][T].seconds
-                memory = f"{found[T].megabytes:.0f} MB"
-                details.append([name, T, f"{ratio:,.0f}", *accuracy(found[T].result, T), memory])
-    plot(results, folder / "benchmark.png")
+                errors, memory = accuracy(found[T].result, T), figures(found[T])[1]
+                details.append([name, T, f"{ratio:,.{int(ratio < 100)}f}", *errors, memory])
+    plot(results, bench.folder / "benchmark.png")
     return table(*rows) + "\n\n" + table(*details)
 
 
@@ -160,60 +100,79 @@ def plot(results, path):
     plt.close(figure)
 
 
-def long_horizons(run, quick, folder):
-    cases = [(plant, 200) for plant in list(PLANTS)[:6]]
-    cases += [("mass-spring", 1000), ("pendulum", 1000)]
-    rows = [["plant", "T", "size of xi", "time", "products", "Newton steps", "gap", "peak memory"]]
-    for plant, T in [("pendulum", 10)] if quick else cases:
-        seconds, megabytes, ctrl = run(design, plant, T)
-        size, proof = xi_size(plant, T), ctrl.certificate
-        products = seconds / run(product, size, patience=0.1 if quick else 1 + T / 100).seconds
-        cells = f"{products:.0f}", proof.iterations, f"{proof.gap:.0e}", f"{megabytes:,.0f} MB"
-        rows.append([plant, T, size, duration(seconds), *cells])
+def long_horizons(bench):
+    plants = "Boeing 747", "pendulum", "3 x 3 x 1", "10 x 3 x 3, unstable"
+    full = [(plant, 200, None) for plant in plants]
+    full += [
+        ("mass-spring", T, kind) for T, kind in [(500, "correlated"), (500, None), (1000, None)]
+    ]
+    rows = [["design", "nominal", "size of xi", "time", "peak memory", "products", "steps", "gap"]]
+    for label, plant, T, kind in bench.rows(full, [("pendulum", 10, None)]):
+        size = cases.xi_size(plant, T)
+        measured = bench.run(cases.certificate, plant, T, None, kind, patience=3)
+        products = measured.seconds / bench.run(cases.product, size, patience=T / 200).seconds
+        cells = f"{products:.0f}", measured.result.iterations, f"{measured.result.gap:.0e}"
+        rows.append([label, kind or "identity", size, *figures(measured), *cells])
     return table(*rows)
 
 
-def few_samples(run, quick, folder):
-    radii = (3,) if quick else (0.1, 1, 3, 10, 30, 100)
-    cases = [("mass-spring", 30, (5, 10, 20, 30, 40)), ("mass-spring", 100, (50,))]
-    cases += [(plant, 30, (10, 40)) for plant in ("Boeing 747", "random, 6 x 1 x 3, unstable")]
-    rows = [["plant, T and nominal", *(f"r={radius:g}" for radius in radii)]]
-    for plant, T, counts in [("mass-spring", 5, (3,))] if quick else cases:
-        full = [run(design, plant, T, radius).seconds for radius in radii]
-        rows.append([f"{plant}, T={T}, full rank", *map(duration, full)])
-        for count in counts:
-            times = [run(design, plant, T, radius, count).seconds for radius in radii]
-            rows.append([f"{count} samples", *(f"{x:.1f}x" for x in np.divide(times, full))])
+def nominal_designs(bench):
+    full = [("mass-spring", T) for T in (1000, 5000, 20000)]
+    full += [(f"{states} x 2 x 2", 25) for states in (120, 480)]
+    rows = [["design", "time", "peak memory", "time over the two recursions"]]
+    for label, *case in bench.rows(full, [("mass-spring", 10)]):
+        ours, plain = (bench.run(call, *case) for call in (cases.lqg, cases.recursions))
+        rows.append([label, *figures(ours), f"{ours.seconds / plain.seconds:.1f}"])
     return table(*rows)
 
 
-def many_states(run, quick, folder):
-    T = 5 if quick else 200
-    rows, first = [["plant", "time", "ratio", "peak memory", "one matrix of xi's size"]], None
-    for plant in list(PLANTS)[6:]:
-        seconds, megabytes, _ = run(design, plant, T, None, "white")
-        first = first or seconds
-        memory = (f"{size:,.0f} MB" for size in (megabytes, 8e-6 * xi_size(plant, T) ** 2))
-        rows.append([plant, duration(seconds), f"{seconds / first:.1f}", *memory])
+def many_states(bench):
+    full = [("55 x 2 x 2", 25), ("120 x 2 x 2", 25), ("50 x 2 x 2", 200)]
+    rows = [["design", "regret", "its peak memory", '`criterion="cost"`', "`hinf_synthesize`"]]
+    for label, *case in bench.rows(full, [("4 x 2 x 2", 5)]):
+        regret = bench.run(cases.certificate, *case)
+        others = partial(cases.certificate, criterion="cost"), cases.hinf
+        ratios = (bench.run(call, *case).seconds / regret.seconds for call in others)
+        rows.append([label, *figures(regret), *(f"{ratio:.1f}x" for ratio in ratios)])
     return table(*rows)
 
 
-def where_auto_switches(run, quick, folder):
-    rows = [["plant", 'last T with "sdp"', '"sdp" there', '"newton" there']]
-    for plant in list(PLANTS)[: 1 if quick else 6]:
-        T = 1
-        while not quick and design(plant, T + 1, method="auto").certificate.method == "sdp":
-            T += 1
-        times = [run(design, plant, T, None, None, method).seconds for method in ("sdp", "newton")]
-        rows.append([plant, T, *map(duration, times)])
+def few_samples(bench):
+    radii, few, many = (0.1, 1, 3, 10, 100), (5, 20, 30, 40, 60), (20, 50, 100, 200, 300)
+    full = [("mass-spring", 30, few), ("Boeing 747", 30, few[1::2])]
+    full += [("2 x 1 x 2", 120, many), ("1 x 1 x 3", 120, many[2:])]
+    rows = [["design and nominal", *(f"r={radius:g}" for radius in radii)]]
+
+    def times(plant, T, kind):
+        calls = (bench.run(cases.certificate, plant, T, r, kind, patience=0.3) for r in radii)
+        return np.array([measured.seconds for measured in calls])
+
+    for label, plant, T, counts in bench.rows(full, [("mass-spring", 5, (3,))]):
+        plain = times(plant, T, "correlated")
+        rows.append([f"**{label}, correlated**", *map(duration, plain)])
+        for kind in (None, *counts):
+            ratios = (f"{ratio:.1f}x" for ratio in times(plant, T, kind) / plain)
+            rows.append([f"{kind} samples" if kind else "identity", *ratios])
+    return table(*rows)
+
+
+def where_auto_switches(bench):
+    plants = *cases.NAMED, "3 x 3 x 1", "6 x 1 x 3, unstable", "8 x 4 x 2, unstable"
+    full = [(p, max(T for T in range(1, 30) if cases.sdp_estimate(p, T) <= 1)) for p in plants]
+    rows = [['last design with "sdp"', '"newton"', '"sdp"', '"sdp" over its estimate']]
+    for label, *case in bench.rows(full, [("mass-spring", 2)]):
+        calls = (partial(cases.certificate, method=method) for method in ("newton", "sdp"))
+        times = [bench.run(call, *case).seconds for call in calls]
+        rows.append([label, *map(duration, times), f"{times[1] / cases.sdp_estimate(*case):.1f}"])
     return table(*rows)
 
 
 TABLES = {
     "alternatives": beside_alternatives,
     "horizons": long_horizons,
-    "samples": few_samples,
+    "lqg": nominal_designs,
     "states": many_states,
+    "samples": few_samples,
     "switch": where_auto_switches,
 }
 
@@ -221,14 +180,16 @@ TABLES = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; all unless given")
-    parser.add_argument("--docs", type=Path, help="the folder that holds performance.md")
+    part = parser.add_mutually_exclusive_group()
+    part.add_argument("--docs", type=Path, help="the folder that holds performance.md")
+    part.add_argument("--row", default="", help="only the rows whose first cell holds this text")
     parser.add_argument("--quick", action="store_true", help="tiny cases, to check that it runs")
     options = parser.parse_args()
     if unknown := set(options.tables) - set(TABLES):
         parser.error(f"no table is called {min(unknown)}: choose from {', '.join(TABLES)}")
-    run = partial(measure, patience=0) if options.quick else measure
+    bench = Bench(options.quick, options.row, options.docs / "images" if options.docs else Path())
     for name in options.tables or TABLES:
-        text = TABLES[name](run, options.quick, options.docs / "images" if options.docs else Path())
+        text = TABLES[name](bench)
         print(f"{text}\n", flush=True)
         if options.docs:
             page = options.docs / "performance.md"

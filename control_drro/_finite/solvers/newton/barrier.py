@@ -8,7 +8,15 @@ from copy import copy
 
 import numpy as np
 
-from ...._base.linalg import Array, inverse_factor, invert_lower, row_dots, squared_norm, times_upper, triangle
+from ...._base.linalg import (
+    Array,
+    inverse_factor,
+    invert_lower,
+    row_dots,
+    squared_norm,
+    times_upper,
+    triangle,
+)
 from .conjugate import conjugate_gradients, preconditioner, stiffness
 from .point import Point
 

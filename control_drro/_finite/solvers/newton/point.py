@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...._base.linalg import Array, gram_spectrum, squared_norm
+from ...._base.linalg import Array, gram_spectrum, row_dots, squared_norm
 from ...._uncertainty.worst_case import secular_root
 from ...normal_form import NormalForm
 from ..base import Adversary
@@ -40,7 +40,7 @@ class Point:
         mean_poles, _, mean = form.mean_spectrum
         # gamma's poles: those of M M', those of the mean's term, and 0 for the kernel of M.
         poles = np.concatenate([self.s, mean_poles, [0.0]])
-        self.energies = form.deviation**2 * self.s if form.deviation else _row_squares(self.H)
+        self.energies = form.deviation**2 * self.s if form.deviation else row_dots(self.H, self.H)
         energy = np.concatenate([self.energies, mean**2, [0.0]])
         self._top, self._nominal = float(poles.max()), float(energy.sum())
         self._depths, self._own_weights = self._top - poles, energy * poles
@@ -70,9 +70,9 @@ class Point:
             push = self.P.copy()
             push[:, : self.H.shape[1]] += self.s[:, None] * self.H
             s = np.where(self.s > 1e-12 * self._top, self.s, np.inf)
-            kernel = max(squared_norm(lean.move) - float(np.sum(_row_squares(self.P) / s)), 0.0)
+            kernel = max(squared_norm(lean.move) - float(np.sum(row_dots(self.P, self.P) / s)), 0.0)
             self._mean_push += lean.mean
-            self._weights = np.concatenate([_row_squares(push) / s, self._mean_push**2, [kernel]])
+            self._weights = np.concatenate([row_dots(push, push) / s, self._mean_push**2, [kernel]])
         self.weigh(self.mu)
 
     def weigh(self, mu: float) -> None:
@@ -152,7 +152,3 @@ class Point:
         root = np.eye(len(rotated)) + (rotated * lift) @ rotated.T  # of J
         root *= np.sqrt(self.mu / self.gamma)
         return Adversary(move[:, :rank], np.hstack([move[:, rank:], root]))
-
-
-def _row_squares(matrix: Array) -> Array:
-    return np.einsum("ij,ij->i", matrix, matrix)
