@@ -15,17 +15,20 @@ from examples.plants import boeing_747, mass_spring, pendulum
 NAMED = {"mass-spring": mass_spring, "Boeing 747": boeing_747, "pendulum": pendulum}
 
 
+def random_plant(nx, nu, ny, growth):
+    rng = np.random.default_rng(nx)
+    A = rng.standard_normal((nx, nx))
+    A *= growth / np.abs(np.linalg.eigvals(A)).max()
+    B, C = rng.standard_normal((nx, nu)), rng.standard_normal((ny, nx))
+    return ct.ss(A, B / nx**0.5, C / nx**0.5, 0, dt=1)
+
+
 @cache
 def system(plant):
     """A named plant, or a random one such as "6 x 1 x 3, unstable": states x inputs x outputs."""
     if plant in NAMED:
         return NAMED[plant]()
-    nx, nu, ny = map(int, re.findall(r"\d+", plant))
-    rng = np.random.default_rng(nx)
-    A = rng.standard_normal((nx, nx))
-    A *= (1.1 if "unstable" in plant else 0.95) / np.abs(np.linalg.eigvals(A)).max()
-    B, C = rng.standard_normal((nx, nu)), rng.standard_normal((ny, nx))
-    return ct.ss(A, B / nx**0.5, C / nx**0.5, 0, dt=1)
+    return random_plant(*map(int, re.findall(r"\d+", plant)), 1.1 if "unstable" in plant else 0.95)
 
 
 def xi_size(plant, T):

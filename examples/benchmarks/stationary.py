@@ -16,7 +16,8 @@ import numpy as np
 from scipy.linalg import block_diag, logm
 
 import control_drro as drro
-from examples.benchmarks.speed import duration, random_plant, table
+from examples.benchmarks.speed import duration, table
+from examples.benchmarks.speed_cases import random_plant
 from examples.benchmarks.stopwatch import measure
 from examples.plants import boeing_747, mass_spring, pendulum
 
