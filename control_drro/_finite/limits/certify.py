@@ -10,7 +10,7 @@ from ..solvers.base import Adversary
 from .objectives import homogeneous
 from .rows import Rows
 
-_ROUND_OFF = 1e-11  # of the nominal's spread: white noise that stands in for none
+_ROUND_OFF = 1e-11  # of the nominal's spread or the offset: white noise that stands in for none
 _FAINT = 1e-3  # an innovation this small, against the largest, magnifies the multipliers' errors
 
 
@@ -30,7 +30,7 @@ def lower_bound(form: NormalForm, rows: Rows, proposal: Proposal, ridge: float) 
     The share `ridge` of the squared radius goes to white noise.
     """
     whole = homogeneous(form, 1.0)
-    factor, count = _moments(whole, proposal.adversary, ridge), whole.innovations
+    factor, count = _moments(whole, proposal, ridge), whole.innovations
     target = whole.target @ factor
     lower = triangle(np.vstack([factor[:count], target[form.fixed :]]).T).T
     seen, wanted = lower[:count, :count], lower[count:, :count]
@@ -64,12 +64,13 @@ def lower_bound(form: NormalForm, rows: Rows, proposal: Proposal, ridge: float) 
     return max(value, bound(forces)[0])
 
 
-def _moments(whole: NormalForm, adversary: Adversary | None, ridge: float) -> Array:
+def _moments(whole: NormalForm, proposal: Proposal, ridge: float) -> Array:
     """A factor of the second moment of ``col(1, xi)``, for a distribution in the ball."""
-    size = len(whole.factor)
+    size, adversary = len(whole.factor), proposal.adversary
     white = np.eye(size)[:, 1:]
     if adversary is None:
-        return np.hstack([whole.factor, _ROUND_OFF * white])
+        spread = max(1.0, float(np.linalg.norm(proposal.X[:, 0])))
+        return np.hstack([whole.factor, _ROUND_OFF * spread * white])
     moves = np.hstack([adversary.shift, adversary.spread])
     moves[0] = 0.0
     moves *= min(1.0, np.sqrt(1 - ridge) * whole.radius / (np.linalg.norm(moves) or 1.0))

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.errors import SolverFailure
 from ..._base.linalg import Array, invert_lower
 from ..._base.progress import Progress
+from ..solvers.base import Stall
 from .newton import iterate
 from .objectives import Tether, widening
 from .rows import Rows
@@ -56,7 +58,7 @@ class Search:
 
     def decide(self) -> Attempt:
         """A controller with ample room on every row, or else the one that comes nearest."""
-        for attempt in self._attempts(np.ones(len(self.units), bool)):
+        for attempt in self._attempts(np.ones(len(self.units), bool), self.tether.anchor):
             if attempt.settled and (attempt.widening < 0 or attempt.hopeless):
                 break
         return attempt
@@ -66,36 +68,40 @@ class Search:
 
         It breaks some of the other rows only if they cannot be kept.
         """
-        if widen is None or widen.all():
-            widen = np.ones(len(self.units), bool)
-        else:
-            others = replace(self, rows=self.rows.take(~widen), units=self.units[~widen]).least()
-            if others.widening >= 0:
+        start = self.tether.anchor
+        widen = np.ones(len(self.units), bool) if widen is None else widen
+        if not widen.all():
+            rest = replace(self, rows=self.rows.take(~widen), units=self.units[~widen])
+            others = rest.decide()
+            if not rest.rows.margins(others.X).min() > 0:
                 return others
-        for attempt in self._attempts(widen):
-            if attempt.settled and (self.rows.margins(attempt.X)[~widen] > 0).all():
+            start = others.X
+        for attempt in self._attempts(widen, start):
+            if attempt.settled:
                 break
         return attempt
 
-    def _attempts(self, widen: Array) -> Iterator[Attempt]:
-        """Lessen, step by step, the multiple of `units` by which the rows `widen` are widened."""
+    def _attempts(self, widen: Array, start: Array) -> Iterator[Attempt]:
+        """Lessen, step by step, the multiple of `units` by which the rows `widen` are widened.
+
+        The controller `start` must keep the others.
+        """
         rows, tether, units = self.rows, self.tether, self.units
         mask = np.pad(rows.mask, [(1, 0), (0, 0)])
         mask[0, 0] = True
         elastic = replace(rows, lever=np.column_stack([-units * widen, rows.lever]), mask=mask)
-        margins = rows.margins(tether.anchor) / units
-        X = np.pad(tether.anchor, [(1, 0), (0, 0)])
-        spare = max(-margins.min(), 0.5)
-        X[0, 0] = spare - min(margins[widen].min(), 0.0)
-        slack = units * np.where(widen, margins + X[0, 0], np.maximum(margins, 0) + spare)
+        need = -(rows.margins(start) / units)[widen].min()
+        X = np.pad(start, [(1, 0), (0, 0)])
+        X[0, 0] = max(need, 0.5) + max(need, 0.0)
         room, vectors = rows.parts(tether.anchor)
         vectors *= rows.weights[:, None, None]
         whitening = invert_lower(tether.root).T
-        yield Attempt(tether.anchor, X[0, 0], 1 / slack, False, False)
+        yield Attempt(start, X[0, 0], 1 / elastic.margins(X), False, False)
         for length in _LET_OUT:
             objective = partial(widening, replace(tether, root=tether.root / length))
-            with suppress(np.linalg.LinAlgError):
-                for point in iterate(elastic, objective, X, slack, (1 + X[0, 0]) ** 2, 0.0):
+            stall = Stall(20)
+            with suppress(np.linalg.LinAlgError, SolverFailure):
+                for point in iterate(elastic, objective, X, objective(X, 0.0).value, 0.0):
                     self.progress.advance()
                     t = float(point.X[0, 0])
                     # Each controller that keeps the rows has <pull, its stretch> >= shortfall.
@@ -108,3 +114,4 @@ class Search:
                     yield Attempt(point.X[1:], t, point.prices, settled, hopeless)
                     if point.gap < max(0.3 * tension, 1e-11):
                         break
+                    stall.check(point.gap)

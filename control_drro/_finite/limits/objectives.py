@@ -13,6 +13,8 @@ from ..solvers.base import Adversary
 from ..solvers.newton.barrier import Gradient, NewtonSystem, Point
 from .rows import Rows
 
+_ROOM = 0.007  # of gamma: the distance from its pole that holding the adversary keeps
+
 
 class Model(NamedTuple):
     """Half an objective's derivatives in ``D``, for the step ``left @ D @ right`` from ``X``.
@@ -28,10 +30,18 @@ class Model(NamedTuple):
     drift: Array  # the gradient's derivative in mu
     value: float  # without the term of weight mu
     smoothing: float  # what that term adds to the gap
-    hessian: Callable[[Array], Array] = np.copy
+    curved: NewtonSystem | None = None  # the Hessian, unless it is the identity
     roughness: float = 0.0  # up to 1: how much the model depends on that term
     saving: Callable[[Array], float] = squared_norm  # what a gradient takes off the lower bound
     rise: Callable[[Array, float], float] = lambda X, mu: -np.inf  # from here to X, if in doubt
+    firmer: Callable[[float], "Model | None"] = lambda slackness: (
+        None
+    )  # with the adversary held, if that helps
+    adversary: Callable[[], Adversary | None] = lambda: None  # its first column moves the mean
+
+    def hessian(self, D: Array) -> Array:
+        """The Hessian's product with a direction."""
+        return self.curved.apply(D) if self.curved else D
 
 
 def homogeneous(form: NormalForm, constant: float) -> NormalForm:
@@ -65,44 +75,43 @@ class WorstMean:
     def __init__(self, form: NormalForm, start: Array, cones: int) -> None:
         self._units = large_units(form, start)
         self._form = homogeneous(form, self._units[0])
-        self._cones, self._weight = cones, cones / len(self._form.factor)
-        self._last = start, Point(self._form, start / self._units, 1.0)
+        self._weight, self._room = cones / len(self._form.factor), _ROOM
+        self._point = Point(self._form, start / self._units, 1.0)
 
     def __call__(self, X: Array, mu: float) -> Model:
-        """The model at a point."""
-        point = self._point(X, mu)
-        system = NewtonSystem(Gradient(point))
+        """The model at the start, or at the last trial: the only points that are asked for."""
+        point = self._point.weighed(mu * self._weight)
+        gradient = Gradient(point)
+        system = NewtonSystem(gradient)
         unmix = invert_lower(system.left).T
+        smoothing = gradient.upper - point.payoff(gradient.pull)
 
         def rise(trial: Array, weight: float) -> float:
-            point.weigh(weight * self._weight)
-            return self._point(trial, weight).objective - point.objective
+            self._point = Point(self._form, trial / self._units, weight * self._weight, point.lean)
+            return self._point.objective - point.weighed(weight * self._weight).objective
+
+        def firmer(slackness: float) -> Model | None:
+            if point.lean is None and point.room > 3 * _ROOM:
+                return None
+            if smoothing > 2 * slackness:
+                self._room /= 3
+            self._point = point.held(self._room * point.gamma)
+            return self(X, mu)
 
         return Model(
             system.left,
             system.right * self._units,
             system.gradient,
             system.drift * self._weight,
-            point.value,
-            min(mu * self._cones, point.gamma * self._form.radius**2),
-            system.apply,
-            system.barrier_share,
-            lambda gradient: squared_norm(unmix @ gradient * self._form.mask),
+            gradient.upper,
+            smoothing,
+            system,
+            1.0 if point.lean else system.barrier_share,
+            lambda residual: squared_norm(unmix @ residual * self._form.mask),
             rise,
+            firmer,
+            point.adversary,
         )
-
-    def adversary(self, X: Array, mu: float) -> Adversary:
-        """The barrier's adversary. The first column of its `shift` moves the mean."""
-        return self._point(X, mu).adversary()
-
-    def _point(self, X: Array, mu: float) -> Point:
-        """The last point is kept, since an accepted trial is the next model's point."""
-        known, point = self._last
-        if known is not X:
-            self._last = X, Point(self._form, X / self._units, mu * self._weight)
-        elif point.mu != mu * self._weight:
-            point.weigh(mu * self._weight)
-        return self._last[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +128,10 @@ class Tether:
         floor = 1e-5 * np.abs(effect).max(initial=0.0) or 1.0
         root = triangle(np.vstack([effect.T, floor * np.eye(len(effect))])).T
         return cls(anchor, block_diag(1.0, root) / length)
+
+    def reaching(self, X: Array) -> "Tether":
+        """The tether, let out as far as `X` needs."""
+        return replace(self, root=self.root / max(float(np.linalg.norm(self.stretch(X))), 1.0))
 
     def stretch(self, X: Array) -> Array:
         """What is squared."""

@@ -33,7 +33,9 @@ def check_size(size: Size, count: int, radius: float) -> None:
     check_shape("sdp", size.horizon, shape(size, count, radius))
 
 
-def solve(form: NormalForm, search: Search, inside: Array, options: Options) -> Iterator[Proposal]:
+def solve(
+    form: NormalForm, search: Search, inside: Array, lower: float, options: Options
+) -> Iterator[Proposal]:
     """Yield the SDP's solution at one accuracy after another, scaled by the point `inside`."""
     rows = search.rows
     columns = large_units(form, inside) if form.radius > 0 else np.ones(inside.shape[1])

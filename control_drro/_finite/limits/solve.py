@@ -116,7 +116,7 @@ def _minimise(
     for method in methods:
         stall = Stall(6)
         try:
-            for proposal in _METHODS[method](form, search, inside, options):
+            for proposal in _METHODS[method](form, search, inside, lower, options):
                 X = _pulled_in(rows, proposal.X * rows.mask, inside, np.zeros(1))
                 counted = replace(best.candidate, iterations=proposal.iterations)
                 solution = _valued(form, Solution(counted, best.bounds, method), X)
@@ -135,25 +135,28 @@ def _minimise(
 
 
 def _newton(
-    form: NormalForm, search: Search, inside: Array, options: Options
+    form: NormalForm, search: Search, inside: Array, lower: float, options: Options
 ) -> Iterator[Proposal]:
     """Yield a proposal whenever the estimated gap meets the tolerance, and the best at the end."""
     rows = search.rows
     hedged = WorstMean(form, inside, rows.base[..., 0].size) if form.radius > 0 else None
-    objective = hedged or partial(nominal_mean, homogeneous(form, 1.0), search.tether)
+    objective = hedged or partial(
+        nominal_mean, homogeneous(form, 1.0), search.tether.reaching(inside)
+    )
     best, stall, gap = None, Stall(25), _worst(form, inside) or 1.0
 
     def proposal() -> Proposal:
         assert best is not None
-        adversary = hedged.adversary(best.X, best.mu) if hedged else None
-        return Proposal(best.X, best.prices, best.forces, adversary, best.steps)
+        return Proposal(best.X, best.prices, best.forces, best.adversary(), best.steps)
 
     try:
-        for point in iterate(rows, objective, inside, rows.margins(inside), gap, options.tol):
+        for point in iterate(rows, objective, inside, gap, options.tol):
             options.progress.advance(point.gap / max(point.value, point.gap))
+            if hedged:  # a worst case has many minimisers, and the limits may cost nothing
+                point = point._replace(gap=min(point.gap, max(point.value - lower, 0.0)))
             if best is None or point.gap < best.gap:
                 best = point
-                if point.gap <= 0.9 * options.tol * point.value:
+                if point.gap <= 0.99 * options.tol * point.value:
                     yield proposal()
             stall.check(np.sqrt(point.gap * point.slackness))
         trouble = "Newton's method stopped making progress"
