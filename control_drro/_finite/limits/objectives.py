@@ -84,7 +84,7 @@ class WorstMean:
         gradient = Gradient(point)
         system = NewtonSystem(gradient)
         unmix = invert_lower(system.left).T
-        smoothing = gradient.upper - point.payoff(gradient.pull)
+        smoothing = gradient.upper - point.payoff()
 
         def rise(trial: Array, weight: float) -> float:
             self._point = Point(self._form, trial / self._units, weight * self._weight, point.lean)
