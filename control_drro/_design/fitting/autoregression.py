@@ -1,4 +1,4 @@
-"""A stable vector autoregression for a spectrum, with its order chosen by the record."""
+"""A stable vector autoregression for a spectrum, averaged over the orders that the record supports."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,8 @@ from .spectra import adjoint, principal
 
 MAX_STATES = 60
 _RIDGE = 1e-9  # white noise of this relative variance keeps a pure tone's poles off the circle
-_ENOUGH = 0.01  # a higher order must lower the prediction's variance by this share
+_UNLIKELY = 0.02  # an order with this share of the best one's weight, or less, is left out
+_ENOUGH = 0.002  # further taps must lower the prediction's variance by this share
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class Autoregression:
 
     mix: Array  # (signal, rank)
     taps: Array  # (order + 1, rank, rank)
+    support: Array  # for each order, the weight of that and all higher ones in the average
 
     @property
     def order(self) -> int:
@@ -41,26 +43,54 @@ class Autoregression:
         return Filter(A, newest @ fresh, self.mix @ predict, self.mix @ fresh)
 
 
-def fit_autoregression(spectrum: Array, rows: float, width: int) -> Autoregression:
+def fit_autoregression(
+    spectrum: Array, rows: float, width: int, least: Array | None = None
+) -> Autoregression:
     """Yule and Walker's fit to a spectrum that was seen through `rows` steps of `width` signals.
 
-    The order is the least that comes near the best by Akaike's criterion, as corrected for short
-    records. One Cholesky factor of the lags' Toeplitz matrix holds the fits of all orders.
+    No one order is picked, since a short record picks badly: the fits' spectra are averaged, with
+    the square roots of Akaike's weights. The result's `support` is at least `least`.
     """
     lags = irfft(spectrum, axis=0)
     mix, unmix = principal(lags[0])
     rank = len(unmix)
     if not rank:
-        return Autoregression(mix, np.zeros((1, 0, 0)))
+        return Autoregression(mix, np.zeros((1, 0, 0)), np.ones(1))
     width = min(width, rank)
     orders = np.arange(int(min(max(MAX_STATES // rank, 1), rows / (4 * width))) + 1)
-    blocks = (unmix @ lags[np.r_[orders, -orders[:0:-1]]] @ unmix.T)[orders[:, None] - orders]
-    toeplitz = blocks.swapaxes(1, 2).reshape(len(orders) * rank, -1)
-    root = cholesky(toeplitz + _RIDGE * np.eye(len(toeplitz)))
+    lags = unmix @ lags[orders] @ unmix.T
+    lags[0] += _RIDGE * np.eye(rank)
+    taps, misfit = _all_orders(lags)
 
-    misfit = 2 * np.log(np.diag(root)).reshape(-1, rank).sum(axis=1) / width
-    scores = misfit + 2 * orders * width / np.maximum(rows - (orders + 1) * width - 1, 1)
-    order = int(np.argmax(scores <= scores.min() + _ENOUGH))
-    used = (order + 1) * rank
-    taps = invert_lower(root[:used, :used])[-rank:].reshape(rank, order + 1, rank)
-    return Autoregression(mix, taps.swapaxes(0, 1)[::-1])
+    akaike = rows * misfit + 2 * orders * width**2
+    weights = np.exp((akaike.min() - akaike) / 4)
+    weights[weights <= _UNLIKELY] = 0
+    support = np.cumsum(weights[::-1])[::-1] / weights.sum()
+    if least is not None:
+        support = np.maximum(support, np.pad(least, (0, len(orders)))[orders])
+    weights = -np.diff(support, append=0)
+    used = np.flatnonzero(weights)
+    mean = sum(weights[order] * _continued(lags[: used[-1] + 1], taps[order]) for order in used)
+    taps, misfit = _all_orders(mean)
+    return Autoregression(mix, taps[np.argmax(misfit <= misfit[-1] + _ENOUGH)], support)
+
+
+def _all_orders(lags: Array) -> tuple[list[Array], Array]:
+    """Each order's taps, and the log-determinant of its prediction's covariance.
+
+    One Cholesky factor of the lags' Toeplitz matrix holds them all.
+    """
+    orders, rank = np.arange(len(lags)), lags.shape[1]
+    blocks = np.concatenate([lags, lags[:0:-1].mT])[orders[:, None] - orders]
+    root = cholesky(blocks.swapaxes(1, 2).reshape(len(lags) * rank, -1))
+    rows = invert_lower(root).reshape(len(lags), rank, len(lags), rank).swapaxes(1, 2)
+    misfit = 2 * np.log(np.diag(root)).reshape(-1, rank).sum(axis=1)
+    return [rows[order, order::-1] for order in range(len(lags))], misfit
+
+
+def _continued(lags: Array, taps: Array) -> Array:
+    """The lags of the autoregression with these taps, which has the record's up to its order."""
+    lags, order, predict = lags.copy(), len(taps) - 1, -np.linalg.solve(taps[0], taps[:0:-1])
+    for index in range(order + 1, len(lags)):
+        lags[index] = (predict @ lags[index - order : index]).sum(axis=0)
+    return lags

@@ -12,14 +12,14 @@ from scipy.special import gammaincinv
 from ..._base.linalg import Array
 from ..._problem.filters import Filter
 from .autoregression import fit_autoregression
-from .spectra import SHORTEST, Evidence, average, frequencies, periodogram, powers
+from .spectra import LEAST_ROWS, SHORTEST, Evidence, average, frequencies, periodogram, powers
 
 WALK_POLE = 0.999
 _SLOWEST = 0.995  # the outline's pole stays clear of the walk's
 _DOUBT = 0.3  # a walk is ruled out if it would leave so calm a record less often than this
 # The ball reaches this share of the record's change, and of the walk's steps. It is small because
 # the worst case spends the whole radius on the one change that hurts most.
-_SHARE = 0.125
+_SHARE = 0.1
 _LEAST_CHANGE = 0.1  # however steady a record is, the future is not the record
 
 
@@ -87,28 +87,26 @@ def _strongest_walk(power: Array, evidence: Evidence) -> float:
 
 
 def _change(evidence: Evidence) -> float:
-    """How far the spectra of the record's two halves are apart, relative to their size.
-
-    It is the root mean square over frequencies and signals, from 0 to the square root of 2.
-    """
-    points, roots = len(evidence.spectrum), []
-    for half in _halves(evidence.seen):
-        spectrum = periodogram(half, 2 * (points - 1))
-        fitted = fit_autoregression(spectrum, sum(map(len, half)), spectrum.shape[1])
-        roots.append(np.sqrt(powers(fitted.spectrum(points))))
-    size = np.hypot(*roots)
-    apart = (roots[0] - roots[1]) / np.where(size > 0, size, 1)
-    return float(np.sqrt(2 * average(np.square(apart)).mean()))
-
-
-def _halves(stretches: list[Array]) -> tuple[list[Array], list[Array]]:
-    """The earlier and the later half of the steps."""
-    ends = np.cumsum([len(each) for each in stretches])
+    """How much the spectrum changes: along the whole record, or within its stretches."""
+    seen, points = evidence.seen, len(evidence.spectrum)
+    ends = np.cumsum([len(each) for each in seen])
     index = int(np.searchsorted(ends, ends[-1] / 2))
-    before, after = np.split(
-        stretches[index], [len(stretches[index]) - ends[index] + ends[-1] // 2]
-    )
-    return (
-        stretches[:index] + [before] * (len(before) >= SHORTEST),
-        [after] * (len(after) >= SHORTEST) + stretches[index + 1 :],
-    )
+    before, after = np.split(seen[index], [len(seen[index]) - ends[index] + ends[-1] // 2])
+    splits = [([*seen[:index], before], [after, *seen[index + 1 :]])]
+    if len(seen) > 1 and evidence.length >= 2 * LEAST_ROWS:
+        splits.append(([s[: len(s) // 2] for s in seen], [s[len(s) // 2 :] for s in seen]))
+    return max(_distance(*(_amplitudes(half, points) for half in split)) for split in splits)
+
+
+def _amplitudes(stretches: list[Array], points: int) -> Array:
+    """The root of each signal's fitted spectrum."""
+    stretches = [each for each in stretches if len(each) >= SHORTEST]
+    spectrum = periodogram(stretches, 2 * (points - 1))
+    fitted = fit_autoregression(spectrum, sum(map(len, stretches)), spectrum.shape[1])
+    return np.sqrt(powers(fitted.spectrum(points)))
+
+
+def _distance(first: Array, second: Array) -> float:
+    """Their root-mean-square difference, relative to their size at each point: 0 to sqrt(2)."""
+    size = np.hypot(first, second)
+    return float(np.sqrt(2 * average(((first - second) / np.where(size > 0, size, 1)) ** 2).mean()))

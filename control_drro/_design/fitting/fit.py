@@ -157,7 +157,7 @@ def _describe(
     signals = [Signal(label, Shape(0.0)) for label in model.disturbance_labels]
     if evidence is None:
         return Filter.static(np.zeros(model.nw)), tuple(signals), 0.0, 0
-    fitted = fit_autoregression(evidence.spectrum, evidence.rows, evidence.width)
+    fitted = fit_autoregression(evidence.spectrum, evidence.rows, evidence.width, evidence.support)
     shapes, radius = fit_ball(evidence)
     curves = (
         powers(each).T.copy()

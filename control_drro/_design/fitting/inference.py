@@ -55,12 +55,14 @@ def infer(model: Model, stretches: list[Array], sensor: Array) -> tuple[Array, E
         smooth = _smooth_spectra(seen, raw, rows)
 
     prior = smooth[:, :, None] * np.eye(len(sizes))
-    spectrum, misfit = _expected(prior, seen, raw)
+    spectrum, unexplained = _expected(prior, seen, raw)
+    # That spectrum leans to the prior, so the detail that the record supports is judged apart.
+    least = fit_autoregression(unexplained, rows, raw.shape[1]).support
     for _ in range(_ROUNDS):
-        prior = fit_autoregression(spectrum, rows, raw.shape[1]).spectrum(len(raw))
-        spectrum, misfit = _expected(prior, seen, raw)
-    evidence = Evidence(seen.mean * sizes, spectrum * sizes * sizes[:, None], seen.stretches)
-    return visible, evidence, misfit
+        prior = fit_autoregression(spectrum, rows, raw.shape[1], least).spectrum(len(raw))
+        spectrum, unexplained = _expected(prior, seen, raw)
+    evidence = Evidence(seen.mean * sizes, spectrum * sizes * sizes[:, None], seen.stretches, least)
+    return visible, evidence, float(average(powers(unexplained)).mean())
 
 
 def _smooth_spectra(seen: Residuals, raw: Array, rows: int) -> Array:
@@ -87,11 +89,12 @@ def _smooth_spectra(seen: Residuals, raw: Array, rows: int) -> Array:
     return basis @ strengths
 
 
-def _expected(prior: Array, seen: Residuals, raw: Array) -> tuple[Array, float]:
-    """The mean of the disturbances' periodogram, given the residuals' and a `prior` spectrum."""
+def _expected(prior: Array, seen: Residuals, raw: Array) -> tuple[Array, Array]:
+    """The mean of the disturbances' periodogram, given the residuals' and a `prior` spectrum.
+
+    With it comes the residuals', in units in which the prior expects the identity.
+    """
     cross = seen.G @ prior
-    total = cross @ adjoint(seen.G) + seen.noise
-    inverse = np.linalg.inv(total)
-    gain = inverse @ cross
-    misfit = float(average(powers(inverse @ raw)).mean())
-    return prior + adjoint(gain) @ (raw - total) @ gain, misfit
+    whiten = np.linalg.inv(np.linalg.cholesky(cross @ adjoint(seen.G) + seen.noise))
+    gain, unexplained = whiten @ cross, whiten @ raw @ adjoint(whiten)
+    return prior + adjoint(gain) @ (unexplained - np.eye(raw.shape[1])) @ gain, unexplained

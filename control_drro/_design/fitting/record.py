@@ -9,9 +9,7 @@ from ..._base.notices import warn
 from ..._logs.stretches import Log, read_log
 from ..._problem.plant import Model
 from .residuals import settling
-from .spectra import SHORTEST, cut, grid_size
-
-_STEPS_A_SIGNAL = 12
+from .spectra import LEAST_ROWS, SHORTEST, cut, grid_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +29,7 @@ def read_record(log: Any, model: Model, missing: str) -> Record:
     stretches = log.stretches(labels, missing)
     lost, signals = (0, model.nw) if recorded else (settling(model), model.ny)
     usable = [each for each in stretches if len(each) >= lost + SHORTEST]
-    rows, needed = sum(len(each) - lost for each in usable), _STEPS_A_SIGNAL * (signals + 1)
+    rows, needed = sum(len(each) - lost for each in usable), LEAST_ROWS * (signals + 1)
     if rows < needed:
         raise ValueError(
             f"log is too short: it has {sum(map(len, stretches))} rows, and a fit to "

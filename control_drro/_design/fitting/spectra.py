@@ -16,6 +16,7 @@ from ..._base.linalg import Array
 
 LONGEST = 4096  # longer stretches are cut into pieces, so that the work is linear in the rows
 SHORTEST = 4  # shorter ones say nothing of a spectrum
+LEAST_ROWS = 12  # that a fit needs for each signal, and for the mean
 _TAPER = 0.2  # the share of a stretch that fades in or out
 _COLLINEAR = 1e-10  # a mix of standardised signals with less variance than this is constant
 
@@ -27,6 +28,7 @@ class Evidence:
     mean: Array
     spectrum: Array  # about that mean, and not smoothed
     seen: list[Array]  # the stretches behind it, in order and with no mean: w, or residuals
+    support: Array | None = None  # for an autoregression's orders, if the spectrum understates it
 
     @property
     def rows(self) -> int:
