@@ -26,6 +26,9 @@ from .margins import Caution, check_rows, measure
 from .newton import iterate
 from .objectives import WorstMean, homogeneous, nominal_mean
 from .rows import Rows, make_rows
+from .system import MAX_DIRECT
+
+_MANY_ROWS = 160  # from here on they, and not the objective, set the cost of a step
 
 
 class Plan(NamedTuple):
@@ -46,8 +49,9 @@ def make_plan(problem: Problem, centre: Centre, nominal: Any, radius: float, met
     count = int(np.isfinite([limits.lower, limits.upper]).sum())
     if method == "sdp":
         sdp.check_size(size, count, radius)
+    floats = count * (50.0 * size.horizon * (size.nu + size.ny) + 4.0 * count)
     check_memory(
-        count * (50.0 * size.horizon * (size.nu + size.ny) + 4.0 * count) + 30.0 * size.columns**2,
+        floats + 30.0 * size.columns**2 + 3.0 * min(size.gains, MAX_DIRECT) ** 2,
         f"a design with {count:,} bounds over horizon {size.horizon:,}",
         "Use a shorter horizon, a longer sample time or fewer limits",
     )
@@ -73,7 +77,7 @@ def keep_limits(
     if margins.least >= 0:
         return plain, margins.least
 
-    anchor = np.column_stack([plain.candidate.offset, plain.candidate.gain])
+    anchor = _joined(plain)
     rows = make_rows(lift, centre, form, caution, policy, anchor)
     if not np.isfinite(rows.margins(anchor)).all():
         raise SynthesisError(
@@ -81,24 +85,41 @@ def keep_limits(
             "that bring them nearer to 1"
         )
     rows = rows.take(rows.lever.any(axis=1) | (margins.margin[rows.signal, rows.step] < 0))
-    search = Search.of(rows, anchor, options.progress)
-    nearest = search.decide()
-    if not rows.margins(nearest.X).min() > 0:
+    for chosen in _working_sets(rows, anchor):
+        search = Search.of(rows.take(chosen), anchor, options.progress)
+        nearest = search.decide()
+        if search.rows.margins(nearest.X).min() > 0:
+            solution = _minimise(form, search, nearest.X, plain, plan.methods, options)
+            if (rows.margins(_joined(solution))[~chosen] > 1e-6 * abs(rows.room[~chosen])).all():
+                break
+    else:
         raise explain(problem, search, nearest, policy.open_loop_growth() > 100)
 
-    solution = _minimise(form, search, nearest.X, plain, plan.methods, options)
+    rows = search.rows
     for _ in range(8):
         margins = measure(problem, centre, caution, build(solution))
         if margins.least >= 0:
             return solution, margins.least
         # Round-off in the running controller has taken more room than there was.
-        X = np.column_stack([solution.candidate.offset, solution.candidate.gain])
+        X = _joined(solution)
         lost = rows.margins(X) - margins.margin[rows.signal, rows.step]
         solution = _valued(form, solution, _pulled_in(rows, X, nearest.X, 3 * lost))
     raise SynthesisError(
         f"round-off in the controller passes a limit by {-margins.least:.1e}: widen the bounds a "
         "little, or shorten the horizon"
     )
+
+
+def _working_sets(rows: Rows, anchor: Array) -> Iterator[Array]:
+    """The rows at the steps near those where `anchor` breaks one, if they are few; then all.
+
+    Limits often bind only in a transient. A lower bound under some rows holds under all.
+    """
+    broken = np.unique(rows.step[rows.margins(anchor) < 0])
+    near = (np.abs(rows.step[:, None] - broken) <= len(broken) + 2).any(axis=1)
+    if len(near) >= _MANY_ROWS and 0 < near.mean() < 0.6:
+        yield near
+    yield np.ones(len(near), bool)
 
 
 def _minimise(
@@ -178,6 +199,11 @@ def _pulled_in(rows: Rows, X: Array, inside: Array, room: Array) -> Array:
         return X
     share = ((room - have)[short] / np.maximum(spare - have, room - have)[short]).max()
     return X + min(1.01 * share, 1.0) * (inside - X)
+
+
+def _joined(solution: Solution) -> Array:
+    """A solution's ``X``."""
+    return np.column_stack([solution.candidate.offset, solution.candidate.gain])
 
 
 def _worst(form: NormalForm, X: Array) -> float:
