@@ -1,6 +1,7 @@
 """Both Newton methods, against finite differences, each other, the SDP and the literal paper."""
 
 import tracemalloc
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -210,3 +211,37 @@ def test_an_interrupt_is_not_swallowed_by_a_fallback(count, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         drro.drro_synthesize(mass_spring(), 1, 1, 30, 3, samples(mass_spring(), 30, count))
     assert sum(gap is not None for gap in calls) == 1
+
+
+@pytest.mark.parametrize("criterion", ["regret", "cost"])
+def test_an_isotropic_nominal_gives_the_system_of_any_other_factor(criterion):
+    form, rng = normal_form(boeing_747(), 4, 2.0, None, criterion), np.random.default_rng(0)
+    turned = replace(
+        form, factor=form.factor @ np.linalg.qr(definite(rng, 1, len(form.factor))[0])[0]
+    )
+    assert form.deviation
+    assert not turned.deviation
+    gain, X = 0.05 * rng.standard_normal((2, *form.mask.shape)) * form.mask
+    ours, general = (NewtonSystem(Gradient(Point(each, gain, 1e-3))) for each in (form, turned))
+    for part in (lambda s: s.gradient, lambda s: s.drift, lambda s: s.apply(X)):
+        np.testing.assert_allclose(part(ours), part(general), atol=1e-11)
+    candidate = next(gain_newton.solve(form, Options()))
+    upper = certify(turned, replace(candidate, adversary=None), 1.0).upper
+    assert certify(form, candidate, 1e-6).upper == pytest.approx(upper, rel=1e-12)
+
+
+@pytest.mark.parametrize("nominal", [None, drro.WhiteNoise([1, 2], 0.5, 1)])
+def test_leaving_out_faint_directions_hardly_changes_the_step(nominal):
+    form = normal_form(mass_spring(), 80, 12.0, nominal, "regret")
+    gradient = Gradient(Point(form, next(gain_newton.solve(form, Options(0.1))).gain, 1e-6))
+    whole, cut = NewtonSystem(gradient), NewtonSystem(gradient, 0.05)
+    assert cut.basis.shape[1] < 50
+    exact, rough = (system.step(1e-6, 1e-4, 500)[0] for system in (whole, cut))
+    assert np.linalg.norm(rough - exact) < 0.1 * np.linalg.norm(exact)
+
+
+def test_a_tiny_radius_overflows_no_single_precision():
+    for radius in (1e-5, 1e-6, 1e-7, 1e-8):
+        form = normal_form(mass_spring(), 6, radius, samples(mass_spring(), 6, 2), "regret")
+        with np.errstate(over="raise"):
+            assert certify(form, next(interior_point.solve(form, Options())), 1e-6).gap <= 1e-6

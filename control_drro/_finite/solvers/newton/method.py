@@ -2,7 +2,7 @@
 
 `gain_newton` works on the gain, by conjugate gradients, and serves any nominal at any size.
 `interior_point` works on a matrix of the nominal's rank, and is quicker with a few samples. Each
-is the other's fallback.
+is the other's fallback. With no nominal, `arveson` goes before both.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ from ...._base.errors import SolverFailure
 from ...._base.limits import MAX_BYTES, Size, check_memory
 from ...normal_form import NormalForm
 from ..base import Candidate, Options
-from . import gain_newton, interior_point
+from . import arveson, gain_newton, interior_point
 
 _FALLBACK_SECONDS = 60.0  # the longest that is worth spending once the gain's method has stalled
 
@@ -36,6 +36,8 @@ def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
         engines.insert(0, interior_point.solve)
     elif on_lmis < _FALLBACK_SECONDS:
         engines.append(interior_point.solve)
+    if arveson.applies(form):
+        engines.insert(0, arveson.solve)
     for engine in engines[:-1]:
         with suppress(SolverFailure, np.linalg.LinAlgError):
             yield from engine(form, options)
