@@ -45,9 +45,9 @@ class Shape(NamedTuple):
 
     @property
     def seconds(self) -> float:
-        """CVXOPT's time on one core: a fit over plants of several shapes, mostly within 30%."""
+        """CVXOPT's time on one core: a fit over plants of several shapes, for 13 iterations."""
         each = sum(count * (2.5e-3 + 4e-8 * side**3) for count, side in self.lmis)
-        return each + self.entries * (8e-6 + 1.5e-7 * self.variables + 2.5e-10 * self.variables**2)
+        return each + self.entries * (8e-6 + 3.3e-7 * self.variables + 2.5e-10 * self.variables**2)
 
     @property
     def floats(self) -> float:
@@ -107,7 +107,11 @@ def factorisations(solver: str) -> tuple[str | None, ...]:
 
 
 def attempt(
-    problem: picos.Problem, solver: str, accuracy: float, factorisation: str | None
+    problem: picos.Problem,
+    solver: str,
+    accuracy: float,
+    factorisation: str | None,
+    iterations: int = _MAX_ITERATIONS,
 ) -> tuple[int, bool]:
     """One call of the solver: its iterations, and whether it claims to have converged."""
     with _CVXOPT_SETTINGS, warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -120,7 +124,7 @@ def attempt(
                 duals=None,
                 verbosity=0,
                 cvxopt_kktsolver=factorisation,
-                max_iterations=_MAX_ITERATIONS,
+                max_iterations=iterations,
                 abs_ipm_opt_tol=accuracy,
                 rel_ipm_opt_tol=accuracy,
                 rel_prim_fsb_tol=accuracy,

@@ -32,8 +32,9 @@ def solve(form: NormalForm, methods: list[str], options: Options) -> Solution:
     lower, trouble = 0.0, ""
     for method in methods:
         stall = Stall(_PATIENCE.get(method, 4))
+        own = replace(options, brief=method != methods[-1])
         try:
-            for candidate in _candidates(form, method, options):
+            for candidate in _candidates(form, method, own):
                 if not (np.isfinite(candidate.gain).all() and np.isfinite(candidate.offset).all()):
                     continue
                 bounds = certify(form, candidate, options.tol)

@@ -35,3 +35,17 @@ def test_auto_does_without_cvxopt_where_picos_may_not_use_it(monkeypatch):
     assert drro.drro_synthesize(mass_spring(), 1, 1, 2, 1).certificate.method == "newton"
     with pytest.raises(drro.SynthesisError, match=r'not available.*method="newton"'):
         drro.drro_synthesize(mass_spring(), 1, 1, 2, 1, method="sdp")
+
+
+def test_auto_gives_a_struggling_sdp_one_short_attempt(monkeypatch):
+    allowed, solve = [], picos.Problem.solve
+
+    def struggle(problem, max_iterations, **options):
+        allowed.append(max_iterations)
+        return solve(problem, max_iterations=2, **options)
+
+    monkeypatch.setattr(picos.Problem, "solve", struggle)
+    proof = drro.drro_synthesize(mass_spring(), 1, 1, 3, 1).certificate
+    assert proof.method == "newton"
+    assert proof.gap <= 1e-6
+    assert sum(allowed) < 2 * 13

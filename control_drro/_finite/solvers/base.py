@@ -39,6 +39,7 @@ class Options:
     solver: str = "cvxopt"
     executor: Executor | None = None
     progress: Progress = field(default_factory=lambda: Progress(False, ""))
+    brief: bool = False  # another method stands by, so an SDP gets one short attempt
     start: Array | None = None  # a gain Y near the solution, which a solver may start from
 
 

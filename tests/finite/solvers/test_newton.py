@@ -240,8 +240,10 @@ def test_leaving_out_faint_directions_hardly_changes_the_step(nominal):
     assert np.linalg.norm(rough - exact) < 0.1 * np.linalg.norm(exact)
 
 
-def test_a_tiny_radius_overflows_no_single_precision():
-    for radius in (1e-5, 1e-6, 1e-7, 1e-8):
-        form = normal_form(mass_spring(), 6, radius, samples(mass_spring(), 6, 2), "regret")
-        with np.errstate(over="raise"):
-            assert certify(form, next(interior_point.solve(form, Options())), 1e-6).gap <= 1e-6
+@pytest.mark.parametrize("size", [1e-25, 1e40])
+def test_equations_beyond_single_precision_are_solved_in_double(size):
+    left, right, C = definite(np.random.default_rng(0), 3, 2)
+    equations = KroneckerSum(2)
+    equations.factor(size * left[None], size * right[None], rough=True)
+    image = size**2 * left @ equations.solve(C) @ right
+    np.testing.assert_allclose((image + image.T) / 2, C, atol=1e-9)

@@ -9,6 +9,8 @@ from scipy.linalg import blas, eigh, lapack
 
 from ...._base.linalg import Array
 
+_RANGE = 1e15  # of entries whose products single precision can hold
+
 
 def symmetric(stack: Array) -> Array:
     """The symmetric part of each matrix."""
@@ -68,6 +70,7 @@ class KroneckerSum:
         If `rough`, try single precision first, which takes half the time.
         """
         left, right = left[:, *self._upper].T, right[:, *self._upper].T
+        rough = rough and all(1 / _RANGE < np.abs(each).max() < _RANGE for each in (left, right))
         attempts = [(np.float32, 0.0), (np.float64, 0.0), (np.float64, 1e-14), (np.float64, 1e-11)]
         for dtype, ridge in attempts[0 if rough else 1 :]:
             if self._matrix.dtype != dtype:

@@ -13,6 +13,8 @@ from ...._base.picos_driver import Shape, accuracies, attempt, factorisations
 from ...normal_form import NormalForm
 from ..base import Candidate, Options
 
+_BRIEF = 24  # iterations: under twice as many as the estimated time allows for
+
 
 def check_shape(method: str, horizon: int, shape: Shape, other_seconds: float = 0.0) -> None:
     """Refuse a method of synthesis whose SDP is too large."""
@@ -23,6 +25,10 @@ def candidates(
     problem: picos.Problem, read: Callable[[int], Candidate], options: Options
 ) -> Iterator[Candidate]:
     """Solve at one accuracy after another, and `read` each solution, given the iterations."""
+    if options.brief:
+        accuracy, factorisation = accuracies(options.tol)[0], factorisations(options.solver)[0]
+        yield read(attempt(problem, options.solver, accuracy, factorisation, _BRIEF)[0])
+        return
     iterations, failure = 0, None
     for accuracy in accuracies(options.tol):
         for factorisation in factorisations(options.solver):
