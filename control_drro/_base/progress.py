@@ -28,6 +28,7 @@ class Progress:
     """Counts steps of work; `show` is the user's ``progress`` argument.
 
     Inside ``with``, a thread keeps the bar's clock running through a long step, such as an SDP.
+    Nested blocks share one bar.
     """
 
     def __init__(self, show: bool | None, title: str, total: int | None = None) -> None:
@@ -36,13 +37,14 @@ class Progress:
         self._wanted = _attended() if show is None else bool(show) and sys.stderr is not None
         self._due = time.perf_counter() + (_DELAY if show is None else 0.0)
         self._title, self._total = title, total
-        self._done = 0
+        self._done = self._depth = 0
         self._note: str | None = None
         self._bar: Any = None
         self._clock: threading.Thread | None = None
 
     def __enter__(self) -> Self:
-        if self._wanted:
+        self._depth += 1
+        if self._wanted and self._depth == 1:
             self._ended, self._drawing = threading.Event(), threading.Lock()
             self._clock = threading.Thread(target=self._tick, daemon=True)
             self._clock.start()
@@ -51,6 +53,9 @@ class Progress:
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
+        self._depth -= 1
+        if self._depth:
+            return
         if self._clock is not None:
             self._ended.set()
             self._clock.join()

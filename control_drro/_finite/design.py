@@ -20,7 +20,7 @@ from . import solvers
 from .lift import Lift, isotropic_deviation, make_lift
 from .limits.margins import measure
 from .limits.solve import Plan, keep_limits, make_plan
-from .lqg import design_lqg
+from .lqg import check_sweeps, design_lqg
 from .many_states import method as many_states
 from .normal_form import NormalForm
 from .realise import realise
@@ -90,6 +90,18 @@ def design(
 ) -> PurifiedOutputController:
     """Check the ball's centre, and return the certified controller."""
     refuse_support(problem, support)
+    plant = problem.plant
+    # The least that the design needs, before the centre takes vectors of xi's length.
+    if radius:
+        check_lift(Size(plant.horizon, plant.nu, plant.ny, plant.layout.size, 0, 0, 0, 0, False))
+    check_sweeps(plant)
+    with settings.progress:
+        return _design(problem, radius, nominal, support, settings)
+
+
+def _design(
+    problem: Problem, radius: float, nominal: Any, support: Any, settings: Settings
+) -> PurifiedOutputController:
     layout, plan = problem.plant.layout, None
     nominal = for_plant(nominal, layout)
     centre = make_centre(nominal, layout, problem.metric)
@@ -107,10 +119,8 @@ def design(
                 problem, policy, replace(certificate, margin=margin), radius, settings
             )
     elif radius and settings.method in ("auto", "newton") and many_states.applies(problem, centre):
-        with settings.progress as progress:
-            options = Options(settings.tol, progress=progress)
-            solved = many_states.solve_many_states(problem, centre, radius, options)
-        if solved:
+        options = Options(settings.tol, progress=settings.progress)
+        if solved := many_states.solve_many_states(problem, centre, radius, options):
             lift, form, solution = solved
             value, tol = solution.bounds.upper, max(settings.tol, 1e-9)
             built = realise(lift, centre, form, solution.candidate, value, tol)

@@ -30,6 +30,16 @@ from .round_off import AFFINE, Claim, probes, replay
 _TIE_ENTRIES = 4000
 
 
+def check_sweeps(plant: Plant) -> None:
+    """Refuse a plant for which even the two sweeps do not fit."""
+    T, nx, nu, nw, ny = (getattr(plant, n) for n in ("horizon", "nx", "nu", "nw", "ny"))
+    check_memory(
+        T * (nx + nw + nu + ny) * (6.0 * (nu + ny) + 40.0),
+        f"a design with horizon {T:,}",
+        "Use a shorter horizon, a longer sample time or fewer signals",
+    )
+
+
 def design_lqg(
     problem: Problem, centre: Centre, settings: Settings
 ) -> tuple[Policy, Certificate] | None:
@@ -39,17 +49,11 @@ def design_lqg(
     noise = White.of(centre.factor, problem.plant.layout)
     if noise is None or problem.weights.coupled is not None:
         return None
-    T, nx, nu, nw, ny = (getattr(problem.plant, n) for n in ("horizon", "nx", "nu", "nw", "ny"))
-    check_memory(
-        T * (nx + nw + nu + ny) * (6.0 * (nu + ny) + 40.0),
-        f"an LQG design with horizon {T:,}",
-        "Use a shorter horizon, a longer sample time or fewer signals",
-    )
     try:
         with np.errstate(all="ignore"):
             return _design(in_good_coordinates(problem), centre, noise, settings)
     except np.linalg.LinAlgError:
-        raise overflow(T) from None
+        raise overflow(problem.plant.horizon) from None
 
 
 def _design(

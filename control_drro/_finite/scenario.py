@@ -82,15 +82,19 @@ def make_scenario(
 ) -> Scenario:
     """Check the ball and the size of the work, and run the backward sweep."""
     plant, radius = problem.plant, usable_radius(radius, "radius")
-    centre = make_centre(nominal, plant.layout, problem.metric)
     entries, inputs = plant.layout.size, plant.horizon * plant.nu
     rows = plant.layout.driving + inputs
-    check_memory(
-        entries * (2.0 * entries + controllers * inputs)
-        + 3.0 * rows * (rows + centre.factor.width),
-        f"an evaluation with horizon {plant.horizon:,}",
-        "Use a shorter horizon, a longer sample time or fewer signals",
-    )
+
+    def check(rank: int) -> None:
+        check_memory(
+            entries * (2.0 * entries + controllers * inputs) + 3.0 * rows * (rows + rank),
+            f"an evaluation with horizon {plant.horizon:,}",
+            "Use a shorter horizon, a longer sample time or fewer signals",
+        )
+
+    check(0)  # before the centre takes vectors of xi's length
+    centre = make_centre(nominal, plant.layout, problem.metric)
+    check(centre.factor.width)
     if support is not None:
         support = make_support(support, nominal, problem.metric, str(plant.layout))
     working = in_good_coordinates(problem)

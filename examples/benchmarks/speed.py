@@ -127,7 +127,7 @@ def nominal_designs(bench):
 
 
 def many_states(bench):
-    full = [("55 x 2 x 2", 25), ("120 x 2 x 2", 25), ("50 x 2 x 2", 200)]
+    full = [("55 x 2 x 2", 25), ("120 x 2 x 2", 25), ("50 x 2 x 2", 100), ("mass-spring", 200)]
     rows = [["design", "regret", "its peak memory", '`criterion="cost"`', "`hinf_synthesize`"]]
     for label, *case in bench.rows(full, [("4 x 2 x 2", 5)]):
         regret = bench.run(cases.certificate, *case)

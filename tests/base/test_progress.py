@@ -5,7 +5,9 @@ import threading
 import picos
 import pytest
 
+import control_drro as drro
 from control_drro._base import progress as _progress
+from control_drro._finite import lift, lqg
 from tests.plants import mass_spring
 from tests.proof import newton
 
@@ -100,3 +102,21 @@ def test_the_bar_appears_while_an_sdp_solver_is_busy(monkeypatch):
     monkeypatch.setattr(sys, "stderr", Watched())
     newton(mass_spring(), 1, 1, 2, 1, method="sdp", progress=True)
     assert all("tqdm" in type(t).__module__ for t in set(threading.enumerate()) - set(threads))
+
+
+@pytest.mark.parametrize("module, radius", [(lift, 1), (lqg, 0)])
+def test_the_bar_appears_during_the_sweeps(module, radius, monkeypatch):
+    drawn, sweep = threading.Event(), module.make_regulator
+
+    class Watched(io.StringIO):
+        def write(self, text):
+            drawn.set()
+
+    def slow(*arguments, **options):
+        assert drawn.wait(5)
+        return sweep(*arguments, **options)
+
+    monkeypatch.setattr(_progress, "_TICK", 0.01)
+    monkeypatch.setattr(module, "make_regulator", slow)
+    monkeypatch.setattr(sys, "stderr", Watched())
+    drro.drro_synthesize(mass_spring(), 1, 1, 20, radius, progress=True)

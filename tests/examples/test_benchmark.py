@@ -17,7 +17,7 @@ def test_quick_benchmark_fills_in_the_page(tmp_path):
     command = [sys.executable, "-m", "examples.benchmarks.speed", "--quick", "--docs", tmp_path]
     printed = subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stdout
     tables = printed.strip().split("\n\n")
-    assert len(tables) == 6
+    assert len(tables) == 7
     assert all(table in (tmp_path / "performance.md").read_text() for table in tables)
     assert (tmp_path / "images" / "benchmark.png").stat().st_size > 0
     errors = [row.split("|")[4].strip(" <") for row in tables[1].splitlines()[2:]]

@@ -97,5 +97,5 @@ def test_a_hopeless_plant_says_that_it_overflowed(B, C):
 
 def test_too_large_a_design_is_refused():
     sys = ct.ss(np.eye(20), np.eye(20, 20), np.eye(20, 20), 0, dt=1)
-    with pytest.raises(ValueError, match="LQG design with horizon 100,000 is too large"):
+    with pytest.raises(ValueError, match="design with horizon 100,000 is too large"):
         drro.lqg_synthesize(sys, 1, 1, 100_000)
