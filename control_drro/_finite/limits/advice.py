@@ -119,7 +119,8 @@ def _widenings(problem: Problem, search: Search, X: Array, allowed: Array) -> st
         new = [np.unique(b[np.isfinite(b)]) + s * by for b, s in zip(bounds, sides, strict=True)]
         first, last = rows.step[own].min(), rows.step[own].max()
         if all(len(each) == 1 for each in new):
-            where = ", to " + " and ".join(f"{each[0]:.12g}" for each in new)
+            places = 3 - math.floor(math.log10(by))
+            where = ", to " + " and ".join(f"{round(each[0], places):.15g}" for each in new)
         else:
             where = f" at step {first}" if first == last else f" at steps {first} to {last}"
         moves.append(f"{move} by {by:g}{where}")

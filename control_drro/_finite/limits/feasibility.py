@@ -17,7 +17,6 @@ from .objectives import Tether, widening
 from .rows import Rows
 
 _FAR = 1e6  # lengths of the tether, so some 1e12 times the value that the limits alone suggest
-_LET_OUT = (1e2, 1e4, 1e6, 1e8)  # lengths: a short tether keeps the controller near the best
 
 
 class Attempt(NamedTuple):
@@ -97,7 +96,8 @@ class Search:
         vectors *= rows.weights[:, None, None]
         whitening = invert_lower(tether.root).T
         yield Attempt(start, X[0, 0], 1 / elastic.margins(X), False, False)
-        for length in _LET_OUT:
+        # A short tether keeps the controller near the best, so it is let out by stages.
+        for length in np.geomspace(100, 100 * self.far, 4):
             objective = partial(widening, replace(tether, root=tether.root / length))
             stall = Stall(20)
             with suppress(np.linalg.LinAlgError, SolverFailure):

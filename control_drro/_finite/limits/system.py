@@ -31,7 +31,7 @@ class System(Hessian):
         super().__init__(rows, model, scaling)
         size = int(self.mask.sum())
         # A factorisation costs about as much as this many products.
-        self._worth = 10 + (size / 200) ** 2 if size <= MAX_DIRECT else np.inf
+        self._worth = 10 + size / 12 if size <= MAX_DIRECT else np.inf
         self._basis = np.empty((2, min(size, _MAX_PRODUCTS, max(_MAX_FLOATS // size, 50)), size))
         self._inverse: Direct | Kronecker | None = None
         self.products, self.effort = 0, effort

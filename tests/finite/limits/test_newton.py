@@ -1,0 +1,59 @@
+"""The parts of Newton's method under limits, and problems that strain them."""
+
+import numpy as np
+import pytest
+
+from control_drro._finite.limits import newton, solve
+from examples.benchmarks.random_limits import check, make_case, run
+from tests.limited import Limited
+
+
+@pytest.mark.parametrize("options", [{}, {"radius": 0}, {"nominal": "samples", "radius": 5}])
+def test_the_dense_hessian_has_the_products_for_its_columns(options, monkeypatch):
+    systems, System = [], newton.System
+
+    def recorded(*arguments):
+        systems.append(System(*arguments))
+        return systems[-1]
+
+    monkeypatch.setattr(newton, "System", recorded)
+    Limited(criterion="cost", **options).design()
+    for system in systems[0], systems[-1]:
+        mask = system.mask
+        units = np.eye(mask.size)[mask.ravel()].reshape(-1, *mask.shape)
+        columns = np.array([system.apply(unit)[mask] for unit in units])
+        error = np.tril(system.dense() - columns)
+        assert np.abs(error).max() <= 1e-10 * np.abs(columns).max()
+
+
+@pytest.mark.parametrize("bound, rounds", [(9, 1), (0.6, 2)])
+def test_rows_that_are_left_out_at_first_still_hold(bound, rounds, monkeypatch):
+    # Only the late start makes the bound on the place bind.
+    limits = {"push": ([-0.1] * 2 + [-9] * 14, None), "place": (None, [9] * 6 + [bound] * 10)}
+    case, calls, minimise = Limited(T=16, constraints=limits), [], solve._minimise
+    whole = case.design().certificate
+    monkeypatch.setattr(solve, "_MANY_ROWS", 0)
+    monkeypatch.setattr(solve, "_minimise", lambda *a: calls.append(a) or minimise(*a))
+    ctrl = case.design()
+    assert len(calls) == rounds and len(calls[0][1].rows.room) < 16
+    assert case.margins(ctrl).min() >= 0
+    assert ctrl.certificate.value == pytest.approx(whole.value, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "seed, outcome",
+    [
+        (57, "certified"),  # no nominal noise, so the top singular value is multiple
+        (191, "certified"),  # a step that mu's drift turns uphill
+        (430, "certified"),  # radius 0, and limits that take the gain far from the plain one
+        (241, "infeasible"),  # advice on one signal, where the others' limits bind too
+    ],
+)
+def test_a_hard_problem_of_the_sweep(seed, outcome):
+    assert run(seed)[0] == outcome
+
+
+def test_the_sweeps_judge_catches_a_false_margin(monkeypatch):
+    problem = make_case(191)
+    monkeypatch.setattr(solve.Caution, "kappa", 1.0)
+    assert check(*problem)[0] == "FALSE"
