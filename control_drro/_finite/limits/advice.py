@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from ..._base.errors import InfeasibleError, SynthesisError
 from ..._base.linalg import Array
 from ..._problem.problem import Problem
-from .feasibility import Attempt, Search
+from .feasibility import FARTHEST, Attempt, Search
 from .rows import Rows
 
 _MOST_RISK = 0.5  # that is worth offering
@@ -40,6 +40,8 @@ def explain(problem: Problem, search: Search, nearest: Attempt, grows: bool) -> 
         what += ", which no control reaches by then"
     elif tight:
         what += " and leave room for round-off"
+    elif search.far == FARTHEST:
+        what += f", short of inputs some {FARTHEST:.0e} times the usual size"
     elif grows and not limits.rows[:, signals, : problem.plant.nx].any():
         what += ", short of letting the plant run away"
     known = nearest.hopeless or tight

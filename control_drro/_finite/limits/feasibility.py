@@ -17,6 +17,7 @@ from .objectives import Tether, widening
 from .rows import Rows
 
 _FAR = 1e6  # lengths of the tether, so some 1e12 times the value that the limits alone suggest
+FARTHEST = 1e8  # where a signal is barely controllable: beyond this, round-off takes over
 
 
 class Attempt(NamedTuple):
@@ -52,7 +53,7 @@ class Search:
                 moves.append(size / lever)
                 needs.append(excess / lever)
         length = max(min(moves, default=0.0), 0.1)
-        far = max(_FAR, 1e3 * max(needs) / length)
+        far = min(max(_FAR, 1e3 * max(needs) / length), FARTHEST)
         return cls(rows, Tether.of(rows, anchor, length), far, units, progress)
 
     def decide(self) -> Attempt:

@@ -14,6 +14,7 @@ from .system import System
 
 _MAX_STEPS = 250
 _HARD = 15  # products in one step, which show that the nearest pole is felt
+_JAMMED = 0.03  # a step this short to the cones' boundary shows that mu has fallen too soon
 _CENTRED = 30.0  # the objective's Newton decrement, in units of mu, at which mu may fall
 
 
@@ -47,7 +48,7 @@ def iterate(
     mu = gap / (2 * cones)
     prices = mu * len(vectors) / (1.5 * slack)
     s, z = join(heads, vectors), prices[:, None] * join(np.ones(1), -vectors / heads[..., None])
-    centred, length, products = True, 0.0, 0
+    centred, length, longest, products = True, 0.0, 1.0, 0
     for steps in range(_MAX_STEPS):
         model, scaling = objective(X, mu), Scaling(s, z)
         system = System(rows, model, scaling, products)
@@ -66,6 +67,9 @@ def iterate(
         if slackness < 0.25 * tol * model.value:
             target, aim, goal = mu, scaling.aim(mean), 1e-3 * miss
             tol *= 0.8 if gap < tol * model.value else 1.0  # that was not enough for the caller
+        elif longest < _JAMMED:
+            target = 10 * mean
+            aim, goal = scaling.aim(target), min(0.1 * miss, mu * cones**0.5)
         elif not centred:
             target, aim, goal = mu, scaling.aim(mu), min(0.1 * miss, mu * cones**0.5)
         else:

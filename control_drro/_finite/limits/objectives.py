@@ -91,7 +91,7 @@ class WorstMean:
             return self._point.objective - point.weighed(weight * self._weight).objective
 
         def firmer(slackness: float) -> Model | None:
-            if point.lean is None and point.room > 3 * _ROOM:
+            if smoothing < slackness if point.lean else point.room > 3 * _ROOM:
                 return None
             if smoothing > 2 * slackness:
                 self._room /= 3

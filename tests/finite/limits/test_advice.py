@@ -83,6 +83,12 @@ def test_it_says_when_no_control_reaches_the_signal():
         drro.lqg_synthesize(sys, 1, 1, 3, constraints={"x[0]": (None, 1)})
 
 
+def test_it_says_when_only_absurd_inputs_would_do():
+    sys, limits = ct.ss(0.5, [[1e-12, 1e-12]], 1, 0, dt=1), {"x[0]": (None, 1), "u[0]": (-1, 1)}
+    with pytest.raises(drro.InfeasibleError, match=r"short of inputs some 1e\+08 times"):
+        drro.lqg_synthesize(sys, 1, 1, 3, constraints=limits)
+
+
 def test_it_says_which_changes_are_no_use_and_survives_pickling():
     error = refusal(Limited(**CASES["out of reach"][0]))
     assert "together with the limits on 'push'" in str(error)

@@ -26,7 +26,7 @@ def test_the_dense_hessian_has_the_products_for_its_columns(options, monkeypatch
         assert np.abs(error).max() <= 1e-10 * np.abs(columns).max()
 
 
-@pytest.mark.parametrize("bound, rounds", [(9, 1), (0.6, 2)])
+@pytest.mark.parametrize("bound, rounds", [(9, 1), (0.8, 2)])
 def test_rows_that_are_left_out_at_first_still_hold(bound, rounds, monkeypatch):
     # Only the late start makes the bound on the place bind.
     limits = {"push": ([-0.1] * 2 + [-9] * 14, None), "place": (None, [9] * 6 + [bound] * 10)}
@@ -46,6 +46,8 @@ def test_rows_that_are_left_out_at_first_still_hold(bound, rounds, monkeypatch):
         (57, "certified"),  # no nominal noise, so the top singular value is multiple
         (191, "certified"),  # a step that mu's drift turns uphill
         (430, "certified"),  # radius 0, and limits that take the gain far from the plain one
+        (756, "certified"),  # a search that jams unless mu may rise again
+        (797, "certified"),  # an adversary that must not be held anew at every step
         (241, "infeasible"),  # advice on one signal, where the others' limits bind too
     ],
 )
