@@ -113,6 +113,6 @@ class Search:
                     doubt = point.slackness if t < 0 else 15 * (point.gap + tension)
                     settled = doubt < abs(t) * max(1 + t, 0.1)
                     yield Attempt(point.X[1:], t, point.prices, settled, hopeless)
-                    if point.gap < max(0.3 * tension, 1e-11):
+                    if point.gap < max(0.02 * tension, 1e-11):
                         break
                     stall.check(point.gap)

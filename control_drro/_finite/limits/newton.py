@@ -91,7 +91,7 @@ def iterate(
         allowed = max(allowed, 2 * np.vdot(step.D, model.gradient) + curvature)  # for mu's drift
         boundary = scaling.longest(step.ds, step.dz)
         length = longest = min((0.9 + 0.09 * min(boundary, 1.0)) * boundary, 1.0)
-        while length > 1e-5:
+        while length > 1e-5 * longest:
             trial, weight = X + length * move, mu + length * (target - mu)
             if model.rise(trial, weight) <= length * allowed + 1e-14 * model.value:
                 break

@@ -69,11 +69,12 @@ def large_units(form: NormalForm, X: Array) -> Array:
 class WorstMean:
     """The worst mean over a ball of positive radius, under the barrier of the plain design.
 
-    The barrier is weighted so that it adds about as much to the gap as the `cones` do.
+    The barrier is weighted so that it adds about as much to the gap as the `cones` do. With
+    `hold`, the adversary may be held near its last move, which rounds off the kinks.
     """
 
-    def __init__(self, form: NormalForm, start: Array, cones: int) -> None:
-        self._units = large_units(form, start)
+    def __init__(self, form: NormalForm, start: Array, cones: int, *, hold: bool) -> None:
+        self._units, self._hold = large_units(form, start), hold
         self._form = homogeneous(form, self._units[0])
         self._weight, self._room = cones / len(self._form.factor), _ROOM
         self._point = Point(self._form, start / self._units, 1.0)
@@ -91,7 +92,8 @@ class WorstMean:
             return self._point.objective - point.weighed(weight * self._weight).objective
 
         def firmer(slackness: float) -> Model | None:
-            if smoothing < slackness if point.lean else point.room > 3 * _ROOM:
+            needless = smoothing < slackness if point.lean else point.room > 3 * _ROOM
+            if needless or not self._hold:
                 return None
             if smoothing > 2 * slackness:
                 self._room /= 3

@@ -134,10 +134,10 @@ def _minimise(
     rows, tol = search.rows, options.tol
     best = _valued(form, replace(plain, method=methods[0]), inside)
     lower, trouble = plain.bounds.lower, ""
-    for method in methods:
+    for method, attempt in ((each, attempt) for each in methods for attempt in _METHODS[each]):
         stall = Stall(6)
         try:
-            for proposal in _METHODS[method](form, search, inside, lower, options):
+            for proposal in attempt(form, search, inside, lower, options):
                 X = _pulled_in(rows, proposal.X * rows.mask, inside, np.zeros(1))
                 counted = replace(best.candidate, iterations=proposal.iterations)
                 solution = _valued(form, Solution(counted, best.bounds, method), X)
@@ -156,11 +156,13 @@ def _minimise(
 
 
 def _newton(
-    form: NormalForm, search: Search, inside: Array, lower: float, options: Options
+    form: NormalForm, search: Search, inside: Array, lower: float, options: Options, *, hold: bool
 ) -> Iterator[Proposal]:
     """Yield a proposal whenever the estimated gap meets the tolerance, and the best at the end."""
-    rows = search.rows
-    hedged = WorstMean(form, inside, rows.base[..., 0].size) if form.radius > 0 else None
+    rows, cones = search.rows, search.rows.base[..., 0].size
+    hedged = WorstMean(form, inside, cones, hold=hold) if form.radius > 0 else None
+    if not (hedged or hold):
+        return
     objective = hedged or partial(
         nominal_mean, homogeneous(form, 1.0), search.tether.reaching(inside)
     )
@@ -188,7 +190,11 @@ def _newton(
     raise SolverFailure(trouble)
 
 
-_METHODS = {"newton": _newton, "sdp": sdp.solve}
+# Holding the adversary saves steps as a rule, but now and then it leads away from the optimum.
+_METHODS: dict[str, list[Callable[..., Iterator[Proposal]]]] = {
+    "newton": [partial(_newton, hold=True), partial(_newton, hold=False)],
+    "sdp": [sdp.solve],
+}
 
 
 def _pulled_in(rows: Rows, X: Array, inside: Array, room: Array) -> Array:

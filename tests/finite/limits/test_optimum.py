@@ -113,9 +113,9 @@ def test_a_method_that_breaks_the_limits_or_overstates_its_prices_is_not_believe
         for proposal in honest(*arguments):
             yield proposal._replace(X=0.9 * proposal.X, prices=0.5 * proposal.prices)
 
-    case, honest = Limited(), solve._METHODS["newton"]
+    case, honest = Limited(), solve._METHODS["newton"][0]
     best = case.design().certificate.value
-    monkeypatch.setitem(solve._METHODS, "newton", wrong)
+    monkeypatch.setitem(solve._METHODS, "newton", [wrong])
     with pytest.raises(drro.SynthesisError, match="certified a gap") as caught:
         case.design()
     ctrl = caught.value.controller
