@@ -47,14 +47,19 @@ def make_grid(poles: Array) -> Grid:
     angles, density = _nodes(np.concatenate([poles, poles.conj()]))
     weights = 1 / density
     weights[[0, -1]] /= 2
-    z, conjugates = np.exp(1j * angles)[:, None], poles.conj()
-    below = (z - poles) * (z - conjugates)
+    z, sizes, places = np.exp(1j * angles)[:, None], np.abs(poles), np.angle(poles)
+
+    def distance(at: Array | float, sign: int = 1) -> Array:
+        """``exp(1j at) / exp(1j place) - size``, which keeps its digits next to a slow pole."""
+        return np.expm1(1j * (at - sign * places)) + (1 - sizes)
+
+    below = distance(angles[:, None]) * distance(angles[:, None], -1)
     passed = np.cumprod(z * z * below.conj() / below, axis=1)
-    scaled = np.sqrt((1 - np.abs(poles) ** 2) / 2) / below
+    scaled = np.sqrt((1 - sizes) * (1 + sizes) / 2) / below
     scaled[:, 1:] *= passed[:, :-1]
     causal = np.ones((len(z), 2 * len(poles) + 1), dtype=complex)
-    causal[:, 1::2] = scaled * (z + 1) * np.abs(1 - poles)
-    causal[:, 2::2] = scaled * (z - 1) * np.abs(1 + poles)
+    causal[:, 1::2] = scaled * (z + 1) * np.abs(distance(0.0))
+    causal[:, 2::2] = scaled * np.expm1(1j * angles)[:, None] * np.abs(1 + poles)
     future = causal.conj()
     future[:, 0] = z[:, 0] * passed[:, -1].conj()
     return Grid(angles, weights / weights.sum(), causal, future)

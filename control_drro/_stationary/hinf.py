@@ -6,6 +6,7 @@ solved by doubling the horizon, so a level is refuted only by a disturbance of f
 beats it: a solver's failure proves nothing, and raises no lower bound.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -149,12 +150,16 @@ class _Standard:
         return Filter(own[h, h], given[h], own[h.stop :, h], given[h.stop :])
 
 
-def solve(lift: Lift, tol: float, progress: Progress) -> tuple[Filter, float, int]:
-    """A law within ``tol / 2`` of a lower bound on the squared norm, that bound, and the steps."""
+def solve(lift: Lift, tol: float, progress: Progress) -> Iterator[tuple[Filter, float, int]]:
+    """A law within ``tol / 2`` of a lower bound on the squared norm, that bound, and the steps.
+
+    Laws for higher levels follow. Their gains are lower, so round-off may spoil them less.
+    """
     problem = _Standard(lift)
     lower = problem.white_bound()
     if lower == 0:  # LQG leaves nothing to improve
-        return problem.law(np.inf, problem.A[:0], problem.predictor.root), 0.0, 0
+        yield problem.law(np.inf, problem.A[:0], problem.predictor.root), 0.0, 0
+        return
 
     @cache
     def room(log_gamma: float) -> float:
@@ -179,15 +184,14 @@ def solve(lift: Lift, tol: float, progress: Progress) -> tuple[Filter, float, in
         raise SynthesisError(_DEFEATED)
     slack = float(np.clip(tol, 1e-12, 1e-2))
     level = float(np.exp(brentq(room, low, high, xtol=slack / 20, disp=False)))
-    for backoff in 0.4 * slack * 4.0 ** np.arange(20):
+    for backoff in slack * np.append(0.4, 0.8 * 5.0 ** np.arange(16)):
         gamma = level * (1 + backoff)
         with suppress(np.linalg.LinAlgError):
             if (values := problem.values(gamma)) is not None:
                 ahead, Y, coupled = values
                 rest = cholesky(gamma * np.eye(Y.shape[1]) - coupled.T @ coupled)
                 law = problem.law(gamma, ahead, Y @ invert_lower(rest).T)
-                return law, lower * (1 - slack / 20), room.cache_info().currsize
-    raise SynthesisError(_DEFEATED)
+                yield law, lower * (1 - slack / 20), room.cache_info().currsize
 
 
 def _regret(regulator: Regulator, B: Array, G: Array) -> Filter:

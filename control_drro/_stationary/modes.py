@@ -61,7 +61,7 @@ def check_modes(
     poles = np.array(list(dict.fromkeys(poles[poles.imag >= 0])))
     outside = poles / np.minimum(abs(poles), 1)
     circle = (poles / abs(poles))[abs(poles) < 1 + _NEAR]
-    tolerance *= max(1.0, np.linalg.norm(A))
+    tolerance *= max(1.0, float(np.linalg.norm(A)))
     for message, dynamics, rows, places in (
         (wording.unreached, A.T, B.T, outside),
         (wording.unseen, A, C, circle),

@@ -21,6 +21,11 @@ def adjoint(stack: Array) -> Array:
     return stack.conj().mT
 
 
+def lower_factor(stack: Array) -> Array:
+    """For each matrix ``X``, the lower triangular ``L`` with ``L L* = X* X``."""
+    return adjoint(np.asarray(np.linalg.qr(stack, mode="r")))
+
+
 @dataclass(frozen=True, eq=False)
 class Sampled:
     """The normal form at some frequencies, each rotated so that ``W = [I, 0]``.
@@ -81,7 +86,7 @@ class NormalForm:
         offset = adjoint(rotated[:, :, innovations:]) * signs
         factor = adjoint(basis * signs) @ frequency_response(colour, angles)
         if factor.shape[2] > factor.shape[1]:
-            factor = adjoint(np.linalg.qr(adjoint(factor), mode="r"))
+            factor = lower_factor(adjoint(factor))
         if (short := offset.shape[1] - offset.shape[2]) > 0:
             offset = np.pad(offset, ((0, 0), (0, 0), (0, short)))
             factor = np.pad(factor, ((0, 0), (0, short), (0, 0)))

@@ -136,7 +136,7 @@ def _solve(
 def _units(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, float]:
     """Powers of 2 for the states, the inputs and the cost's root that balance the problem."""
 
-    def near(sizes: Array) -> Array:
+    def near(sizes: Array | np.floating) -> Array:
         return np.ldexp(1.0, np.frexp(sizes)[1])  # 1 for 0
 
     x, links = np.ones(len(A)), np.zeros((len(A) + 1, len(A) + 1))
@@ -192,14 +192,18 @@ def _refine(A: Array, B: Array, C: Array, D: Array, L: Array) -> tuple[Regulator
         values, right, excess = values[keep, None], right[keep], excess[keep]
         c, inverse = (right * sizes * values).T, right / sizes / values
         L = L + inverse.T @ excess
-        found = Regulator(root * (squared_norm(root) > 1e-28), L, c, inverse, A - B @ L)
+        if squared_norm(root) <= 1e-28:  # exactly, so that an optimum of 0 is seen to be 0
+            root, L = 0 * root, L * (abs(L) > 1e-14)
+        found = Regulator(root, L, c, inverse, A - B @ L)
         previous, margin = margin, 1 - modes.spectral_radius(found.Ac)
         if not margin > _MARGIN:
             break
         # Towards a pole on the circle the steps shrink too, but so does the margin.
         error = squared_norm(excess) ** 0.5 / size
         stalled = before / 2 < error < 1e-8
-        if (error < 1e-14 or stalled) and abs(margin - previous) < 1e-2 * margin:
+        vanishing = 0 < squared_norm(root) < 1e-20 and before > 1e-14  # one more step will tell
+        small = error < 1e-14 and not vanishing
+        if (small or stalled) and abs(margin - previous) < 1e-2 * margin:
             return found, True
         before = error
     return found, False

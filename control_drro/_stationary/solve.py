@@ -50,10 +50,9 @@ def solve(form: NormalForm, ball: Ball, settings: Settings) -> Iterator[Solution
         yield Solution(law, screen, slack, lower, "riccati", 0)
     elif energy(ball.colour) ** 0.5 <= tol * ball.radius / 50:
         # The nominal's variance never lowers a worst case, and here it barely raises one.
-        law, peak, steps = hinf.solve(form.lift, tol, settings.progress)
-        lower = ball.without_noise(peak)
-        slack = 0.4 * tol * peak * ball.radius**2
-        yield Solution(law, _screen(form, ball, law), slack, lower, "riccati", steps)
+        for law, peak, steps in hinf.solve(form.lift, tol, settings.progress):
+            lower, slack = ball.without_noise(peak), 0.4 * tol * peak * ball.radius**2
+            yield Solution(law, _screen(form, ball, law), slack, lower, "riccati", steps)
     else:
         for found in iterates(form, ball, tol / 4, settings.progress):
             check, gradient = found.check, found.check.gradient

@@ -86,7 +86,7 @@ def check_setpoints(lift: Lift) -> None:
     output = np.hstack([plant.D, plant.C])[held] * units
     sizes = np.linalg.norm(output, axis=1, keepdims=True)
     gain = output / np.where(sizes > 0, sizes, 1.0) @ _kernel(moves, plant.nu)
-    stuck = np.abs(null_space(gain.T, _LOST / max(np.linalg.norm(gain, 2), _LOST)))
+    stuck = np.abs(null_space(gain.T, _LOST / max(float(np.linalg.norm(gain, 2)), _LOST)))
     if stuck.size:
         names = [label for label, row in zip(labels, stuck, strict=True) if row.max() > 1e-6]
         what = "it" if len(names) == 1 else "them independently"

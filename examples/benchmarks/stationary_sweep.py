@@ -194,12 +194,13 @@ def verdict(case, ctrl):
     value, gamma, pieces = judge.worst(judge.response)
     slack = SLACK * value + 1e-20
     raised = abs(judge.loop.poles).max() > 1 - 1e-4  # the package then adds its own round-off
-    if value > claim.value + slack or (value < claim.value - slack and not raised):
+    blur = slack + 1e-12 / judge.margin() * value  # a slow pole magnifies the judge's round-off
+    if value > claim.value + blur or (value < claim.value - blur and not raised):
         return f"the value is {value:.10g}, not {claim.value:.10g}"
     bound = claim.lower_bound - slack
     if bound > 0 and case.design_kind.startswith("H"):
         return None if judge.proves(bound) else f"no disturbance proves the bound, {bound:.10g}"
-    if value < bound or (bound > 0 and judge.beats(bound, value, gamma, pieces)):
+    if value + blur < claim.lower_bound or (bound > 0 and judge.beats(bound, value, gamma, pieces)):
         return f"a controller beats the lower bound, {claim.lower_bound:.10g}"
     return None
 

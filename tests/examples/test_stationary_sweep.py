@@ -8,7 +8,7 @@ import pytest
 from examples.benchmarks.stationary_sweep import Case, check, make_case, true_reasons, verdict
 
 
-@pytest.mark.parametrize("seed", [*range(30), 1288, 11105])
+@pytest.mark.parametrize("seed", [*range(30), 1288, 11105, 60082])
 def test_a_random_problem_is_certified_or_refused_for_a_true_reason(seed):
     case = make_case(seed)
     assert check(case)[0] == ("refused truly" if true_reasons(case) else "certified")

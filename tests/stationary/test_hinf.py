@@ -116,6 +116,18 @@ def test_a_solver_that_fails_raises_no_lower_bound(monkeypatch):
     assert refusal.value.controller.certificate.lower_bound <= optimum
 
 
+def test_a_law_that_round_off_spoils_gives_way_to_one_for_a_higher_level(monkeypatch):
+    optimum, law = design(SCALAR).certificate.lower_bound, hinf._Standard.law
+
+    def spoilt(self, gamma, *rest):
+        found = law(self, gamma, *rest)
+        found.D[...] *= 0.9 if gamma < optimum * (1 + 7e-7) else 1
+        return found
+
+    monkeypatch.setattr(hinf._Standard, "law", spoilt)
+    assert design(SCALAR).certificate.gap <= 1e-6
+
+
 def test_a_solver_that_always_fails_gives_a_clear_error(monkeypatch):
     monkeypatch.setattr(hinf._Standard, "values", lambda self, gamma: None)
     with pytest.raises(drro.SynthesisError, match="round-off defeats"):

@@ -29,6 +29,11 @@ def test_a_few_nodes_give_the_energy_of_a_very_slow_mode():
     assert len(grid.angles) < 30 and energy == pytest.approx(1 / (1 - POLES[0].real ** 2), rel=1e-8)
 
 
+def test_the_functions_stay_orthonormal_next_to_the_circle():
+    grid = make_grid(np.exp(1e-9 * np.array([-1 + 1j, -3 + 5j, -40, -1e8])))
+    np.testing.assert_allclose(grid.project(grid.causal), np.eye(9), atol=1e-10)
+
+
 def test_new_poles_close_in_on_a_missing_one():
     poles, missing = np.zeros(4, dtype=complex), 0.999 * np.exp(1j)
     for _ in range(8):

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from ..._base.linalg import Array, squared_norm
 from ..ball import Point
 from ..basis import Grid
-from ..normal_form import adjoint
+from ..normal_form import adjoint, lower_factor
 
 _DIRECT = 400  # unknowns up to which the Hessian is formed at once
 _FORMED = 4000  # and up to which it is formed when conjugate gradients are slow
@@ -45,7 +45,7 @@ class Gradient:
         stacked = np.concatenate(
             [self.F, np.sqrt(point.mu * point.density / point.gamma) * noise], axis=1
         )
-        return adjoint(np.linalg.qr(stacked, mode="r"))
+        return lower_factor(stacked)
 
     @cached_property
     def whitener(self) -> Array:
@@ -62,7 +62,7 @@ class Gradient:
         second = (np.abs(self.ZL) ** 2).sum(axis=(1, 2), keepdims=True)
         roots = np.sqrt(first) * self.root, np.sqrt(second) * np.linalg.cholesky(self.J)
         stacked = adjoint(np.concatenate(roots, axis=2)) * np.sqrt(point.gamma / point.shape[0])
-        return adjoint(np.linalg.qr(stacked, mode="r"))
+        return lower_factor(stacked)
 
     def savings(self, residual: Array) -> Array:
         """Each node's share of ``<tr residual Sy^-1 residual*>``."""

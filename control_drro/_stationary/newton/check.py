@@ -68,7 +68,8 @@ def check(g: Gradient, coefficients: Array, coarse: Grid, fine: Grid, sampled: S
 
 
 def _interpolate(values: Array, coarse: Grid, fine: Grid) -> Array:
-    return sum(fine.values(coarse.project(values, future=f), future=f) for f in (False, True))
+    past, future = (fine.values(coarse.project(values, future=f), future=f) for f in (False, True))
+    return past + future
 
 
 def _summits(angles: Array, values: Array) -> tuple[Array, Array, Array, Array]:

@@ -78,7 +78,7 @@ def iterates(form: NormalForm, ball: Ball, goal: float, progress: Progress) -> I
             elif found.off_centre <= 10 * allowed:
                 mu = min(mu, max(_fall(gradient) * mu, floor / point.columns))
         path.step(gradient, mu)
-        spent += min(max(path.Y.size / 400, 1.0), 4.0)
+        spent += min(max(path.Y.size / 1500, 1.0), 4.0)
     if best is not None:
         yield best
     raise SolverFailure(trouble)
@@ -86,6 +86,8 @@ def iterates(form: NormalForm, ball: Ball, goal: float, progress: Progress) -> I
 
 class _Path:
     """The current basis, with the normal form on its two grids, and the current point."""
+
+    point: Point
 
     def __init__(self, form: NormalForm, ball: Ball) -> None:
         self.form, self.ball, self.decrement, self.formed = form, ball, np.inf, False
