@@ -24,7 +24,7 @@ __all__ = ["Gradient", "NewtonSystem", "Point"]
 
 _LARGE = 64**2  # entries of J, from which arithmetic outweighs the calls
 _MILD = 10.0  # the stiffness below which no preconditioner pays
-_SINGLE_STIFFNESS = 1e5  # up to which single precision gives as good a step
+_SINGLE_STIFFNESS = 1e7  # up to which single precision gives as good a step
 
 
 class Gradient:
