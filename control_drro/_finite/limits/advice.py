@@ -14,6 +14,7 @@ from .feasibility import FARTHEST, Attempt, Search
 from .rows import Rows
 
 _MOST_RISK = 0.5  # that is worth offering
+_ABSURD = 1e3  # times the usual size: an input that nobody wants
 _INVOLVED = 0.01  # the least share of the blame that puts a bound in the conflict
 
 
@@ -36,15 +37,16 @@ def explain(problem: Problem, search: Search, nearest: Attempt, grows: bool) -> 
     elif len(set(bounds[involved])) > 1:
         what += " together with its other bound"
     tight = abs(nearest.widening) < 1e-6
+    known = tight or nearest.excluded >= _ABSURD
     if not rows.lever[worst].any():
         what += ", which no control reaches by then"
     elif tight:
         what += " and leave room for round-off"
-    elif search.far == FARTHEST:
-        what += f", short of inputs some {FARTHEST:.0e} times the usual size"
+    elif known and (nearest.excluded < search.far or search.far == FARTHEST):
+        size = 10 ** math.floor(math.log10(min(nearest.excluded, FARTHEST)))
+        what += f", short of inputs some {size:.0e} times the usual size"
     elif grows and not limits.rows[:, signals, : problem.plant.nx].any():
         what += ", short of letting the plant run away"
-    known = nearest.hopeless or tight
     lines = [
         f"no affine controller can keep {what}."
         if known

@@ -27,7 +27,7 @@ class Attempt(NamedTuple):
     widening: float  # in the search's units; negative where there is room to spare
     prices: Array  # (m,)
     settled: bool  # whether the widening is near its least
-    hopeless: bool  # whether the prices prove that no controller keeps the rows as they are
+    excluded: float  # tether's lengths within which, by the prices, no controller keeps the rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +58,13 @@ class Search:
 
     def decide(self) -> Attempt:
         """A controller with ample room on every row, or else the one that comes nearest."""
+        best = None
         for attempt in self._attempts(np.ones(len(self.units), bool), self.tether.anchor):
-            if attempt.settled and (attempt.widening < 0 or attempt.hopeless):
-                break
-        return attempt
+            if attempt.settled and (attempt.widening < 0 or attempt.excluded >= self.far):
+                return attempt
+            if attempt.settled and (best is None or attempt.excluded > best.excluded):
+                best = attempt
+        return best if best and attempt.widening >= 0 else attempt
 
     def least(self, widen: Array | None = None) -> Attempt:
         """A controller for which the rows `widen`, or all, need about the least widening.
@@ -96,7 +99,7 @@ class Search:
         room, vectors = rows.parts(tether.anchor)
         vectors *= rows.weights[:, None, None]
         whitening = invert_lower(tether.root).T
-        yield Attempt(start, X[0, 0], 1 / elastic.margins(X), False, False)
+        yield Attempt(start, X[0, 0], 1 / elastic.margins(X), False, 0.0)
         # A short tether keeps the controller near the best, so it is let out by stages.
         for length in np.geomspace(100, 100 * self.far, 4):
             objective = partial(widening, replace(tether, root=tether.root / length))
@@ -108,11 +111,11 @@ class Search:
                     # Each controller that keeps the rows has <pull, its stretch> >= shortfall.
                     shortfall = -(point.prices @ room + np.vdot(point.forces, vectors))
                     pull = rows.pull(point.prices, point.forces) @ whitening * rows.mask
-                    hopeless = shortfall > self.far * np.linalg.norm(pull)
+                    excluded = shortfall / (np.linalg.norm(pull) + 1e-100)
                     tension = point.value - (1 + t) ** 2
                     doubt = point.slackness if t < 0 else 15 * (point.gap + tension)
                     settled = doubt < abs(t) * max(1 + t, 0.1)
-                    yield Attempt(point.X[1:], t, point.prices, settled, hopeless)
+                    yield Attempt(point.X[1:], t, point.prices, settled, excluded)
                     if point.gap < max(0.02 * tension, 1e-11):
                         break
                     stall.check(point.gap)

@@ -70,11 +70,15 @@ class System(Hessian):
             if squared_norm(residual) <= goal or self.products == self._basis.shape[1]:
                 break
             direction = self._precondition(residual)
-            overlaps = products @ direction
-            D[self.mask] = direction = direction - overlaps @ directions
+            D[self.mask] = direction = direction - (products @ direction) @ directions
             product = self.apply(D)[self.mask]
-            if not (curvature := direction @ product) > 1e-12 * squared_norm(overlaps):
-                break
+            overlaps = directions @ product  # what round-off has left of them
+            direction, product = direction - overlaps @ directions, product - overlaps @ products
+            if not (curvature := direction @ product) > 100 * squared_norm(overlaps):
+                if self.effort > self._worth or self._worth == np.inf:
+                    break
+                self.effort = int(self._worth) + 1  # the cheap inverse has nothing more to give
+                continue
             self._basis[:, self.products] = np.array([direction, product]) / np.sqrt(curvature)
             self.products += 1
         D[self.mask] = solution
