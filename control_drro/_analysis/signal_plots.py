@@ -14,6 +14,7 @@ from .._base.checks import as_choice, as_number
 from .._base.labels import find
 from .._base.linalg import Array
 from .._control.controller import PurifiedOutputController
+from .._control.runs import Response
 from .._control.stationary_controller import StationaryController
 from .._problem.constraints import bounds_by_step
 from .comparison import Comparison
@@ -180,16 +181,20 @@ def _bounds(constraints: Any, response: ct.TimeResponseData) -> dict[str, tuple[
             "constraints must be a dict by label, such as {'u[0]': (-1, 1)}. A list needs the "
             "plant: give it to evaluate or compare, and pass their result here"
         )
-    # A loop's outputs are y, with one sensor noise each among its inputs, and then u.
-    ny = sum(bool(re.fullmatch(r"_*v\[\d+\]", label)) for label in response.input_labels or [])
-    controls = [*response.output_labels[ny:]] if ny else response.input_labels or []
-    bounds = {}
+    controls, bounds = _controls(response), {}
     for key, pair in (constraints or {}).items():
         if (place := find(key, labels, "the response")) is None:
             raise ValueError(f"constraints has {key!r}, but the response's signals are {labels}")
         first = int(labels[place] not in controls)
         bounds[labels[place]] = bounds_by_step(pair, f"constraints[{key!r}]", first, steps)
     return bounds
+
+
+def _controls(response: ct.TimeResponseData) -> list[str]:
+    """The labels of ``u``: a loop's outputs after ``y``, or else a plant's inputs."""
+    # Each y has its sensor noise among a loop's inputs.
+    ny = sum(bool(re.fullmatch(r"_*v\[\d+\]", label)) for label in response.input_labels or [])
+    return [*response.output_labels[ny:]] if ny else response.input_labels or []
 
 
 def _draw_bound(axes: Axes, time: Array, bound: Array) -> None:
@@ -217,4 +222,7 @@ def _signals(response: ct.TimeResponseData) -> dict[str, Array]:
 
 def _runs(response: ct.TimeResponseData, label: Any) -> Array:
     signals = _signals(response)
-    return signals[as_choice(label, "each of signals", signals)]
+    runs = signals[as_choice(label, "each of signals", signals)]
+    if isinstance(response, Response) and label in _controls(response):
+        return np.hstack([runs[:, :-1], runs[:, -2:-1]])  # its last value is mere padding
+    return runs

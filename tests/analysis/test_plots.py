@@ -117,6 +117,12 @@ def test_trajectory_plot_shows_the_median_in_its_band():
     np.testing.assert_allclose(np.unique(band), np.unique(np.quantile(runs, [0.25, 0.75], axis=0)))
 
 
+def test_trajectory_plot_holds_the_last_input():
+    response = drro.closed_loop_response(SYS, DESIGNS["LQG"], 1)
+    drawn, u = drro.trajectory_plot(response, "u[1]").lines[0, 0][0], response.outputs[3]
+    np.testing.assert_array_equal(drawn.get_ydata(), [*u[:-1], u[-2]])
+
+
 def test_trajectory_plot_takes_one_run_of_any_system():
     response = ct.step_response(ct.ss(0.5, 1, 1, 0, dt=1), 5)
     plot = drro.trajectory_plot(response)

@@ -135,13 +135,20 @@ def test_a_solver_that_breaks_down_gives_no_controller(failure, monkeypatch):
     assert cvxopt.solvers.options["refinement"] == 3
 
 
+COLOURED = drro.ColoredNoise(ct.ss(0.5 * np.eye(2), np.eye(2), np.eye(2), 0, dt=True), 1, 1)
+
+
 @pytest.mark.parametrize(
     "horizon, options, message",
     [
         (300, {"method": "sdp"}, r'estimated .* s, and the limit is \d+ s.*method="newton"'),
         (10**7, {}, r"horizon 10,000,000 .* limit is [\d,]+ steps.* GB .* shorter horizon"),
         (50_000, {}, r"estimated .* GB .* limit is \d+ GB.*shorter horizon"),
-        (50_000, {"radius": 0}, r"estimated .* GB .* limit is \d+ GB.*shorter horizon"),
+        (
+            50_000,
+            {"radius": 0, "nominal": COLOURED},
+            r"estimated .* GB .* limit is \d+ GB.*shorter horizon",
+        ),
         (50_000, {"nominal": drro.WhiteNoise(np.eye(2), 1, 1)}, r"estimated .* GB"),
     ],
 )
@@ -167,7 +174,8 @@ def test_too_large_is_refused_before_memory_is_taken(horizon, options, message):
         ("radius", None, TypeError, "a number"),
         ("horizon", 0, ValueError, "at least 1, got 0"),
         ("horizon", 2.5, ValueError, "whole number .* got 2.5"),
-        ("horizon", np.inf, ValueError, "finite"),
+        ("horizon", -np.inf, ValueError, "finite"),
+        ("horizon", None, TypeError, "whole number or np.inf"),
         ("horizon", 10**400, ValueError, "finite"),
         ("horizon", "5", TypeError, "whole number"),
         ("horizon", True, TypeError, "whole number"),
