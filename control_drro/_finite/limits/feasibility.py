@@ -103,7 +103,7 @@ class Search:
         # A short tether keeps the controller near the best, so it is let out by stages.
         for length in np.geomspace(100, 100 * self.far, 4):
             objective = partial(widening, replace(tether, root=tether.root / length))
-            stall = Stall(20)
+            jam, round_off = Stall(20), Stall(4)
             with suppress(np.linalg.LinAlgError, SolverFailure):
                 for point in iterate(elastic, objective, X, objective(X, 0.0).value, 0.0):
                     self.progress.advance()
@@ -118,4 +118,4 @@ class Search:
                     yield Attempt(point.X[1:], t, point.prices, settled, excluded)
                     if point.gap < max(0.02 * tension, 1e-11):
                         break
-                    stall.check(point.gap)
+                    (jam if point.slackness > 1e-7 else round_off).check(point.gap)

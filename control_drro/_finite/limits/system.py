@@ -12,6 +12,7 @@ from .objectives import Model
 from .rows import Rows
 
 MAX_DIRECT = 6000  # free entries: their matrix and its factor take 0.9 GB
+_SHARP = 300.0  # a scaling from which the duals' step loses digits, and is refined
 _MANY_PRODUCTS = 60  # in one step, after which the cheap preconditioner takes more care
 _MAX_PRODUCTS, _MAX_FLOATS = 1500, 20_000_000  # for the directions of one system
 
@@ -47,7 +48,16 @@ class System(Hessian):
 
         Conjugate gradients go on until the squared residual is below `goal`.
         """
-        gradient = self.residual(self.scaling.z + self._duals(aim, 0.0), drift)
+        z = self.scaling.z
+        step = self._step(aim, self.residual(z + self._duals(aim, 0.0), drift), goal)
+        if self.scaling.w[..., 0].max() > _SHARP:
+            miss = self.residual(z + step.dz, drift) + self.model.hessian(step.D)
+            if squared_norm(miss) > 4 * goal:
+                step = Step(*map(np.add, step, self._step(0 * aim, miss, goal)))
+        return step
+
+    def _step(self, aim: Array, gradient: Array, goal: float) -> Step:
+        """The step for an `aim` and the `gradient` that goes with it."""
         D = self._conjugate(-gradient[self.mask], goal)
         moved = self.G @ D
         ds = join(np.zeros(1), moved @ self.maps)

@@ -48,6 +48,8 @@ def test_rows_that_are_left_out_at_first_still_hold(bound, rounds, monkeypatch):
         (430, "certified"),  # radius 0, and limits that take the gain far from the plain one
         (756, "certified"),  # a search that jams unless mu may rise again
         (797, "certified"),  # an adversary that must not be held anew at every step
+        (1251, "certified"),  # or must not be held at all
+        (1439, "certified"),  # a system so stiff that conjugacy is easily lost
         (241, "infeasible"),  # advice on one signal, where the others' limits bind too
     ],
 )
