@@ -122,8 +122,8 @@ def drro_synthesize(
     criterion : {"regret", "cost"}, optional
         The quantity whose worst-case mean is minimised.
     method : {"auto", "newton", "sdp", "sdp-full", "sdp-eliminated", "consensus"}, optional
-        ``"auto"`` takes ``"sdp"`` where that needs about a second or less, or where there is a
-        `support`, and else ``"newton"``, which is the fastest at every size. `constraints` take
+        ``"auto"`` takes ``"sdp"`` where that needs about a second or less, and else
+        ``"newton"``, which is the fastest at every size. A `support` and `constraints` take
         ``"auto"``, ``"newton"`` or ``"sdp"``, and the infinite horizon the first two.
     solver : str, optional
         The PICOS solver for the SDP methods.

@@ -111,8 +111,9 @@ def test_a_tiny_scale_acts_as_a_known_entry(criterion, small):
     assert found == pytest.approx(limit.certificate.value, rel=1e-8)
 
 
-def test_a_price_at_a_kink_on_an_elongated_support():
-    case = of_kind("support", 673)
+@pytest.mark.parametrize("seed", [673, 4406, 7002, 7402])
+def test_kinks_and_round_off_in_the_price_and_in_the_line_search(seed):
+    case = of_kind("support", seed)
     ctrl = case.design()
     assert ctrl.certificate.value == pytest.approx(judged_value(case, ctrl)[0], rel=1e-7)
 

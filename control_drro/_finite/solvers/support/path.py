@@ -16,7 +16,6 @@ from .system import NewtonSystem
 _CENTRED = 1.0  # the Newton decrement, in units of the barrier's weight, at which that may fall
 _FALL = 0.2  # of the barrier's weight, each time
 _FIRST_GOAL = 1e-6
-_NOISE = 1e-13  # a rise of the objective by this much of the value may be round-off
 _MAX_STEPS = 200
 _PATIENCE = 15  # steps at one weight that lower neither the gap nor the value
 
@@ -70,9 +69,11 @@ def _start(form: NormalForm) -> Point:
 def _search(point: Point, step: Array, change: float, decrement: float) -> tuple[Point, float]:
     """Halve a step until it lowers the objective; `point` itself if it never does."""
     form, mu, length = point.form, point.mu, 1.0
+    # So small a rise may be round-off. A larger one would let the steps swing across a kink.
+    allowed = point.objective + 1e-4 * mu + 1e-13 * point.value
     for _ in range(20):
         price = max(point.price + length * change, mu / form.radius**2)
-        ceiling = point.objective - 0.05 * length * decrement + _NOISE * point.value
+        ceiling = allowed - 0.05 * length * decrement
         trial = priced(Point(form, point.policy + length * step, price, mu), ceiling)
         if trial.objective <= ceiling:
             return trial, length

@@ -21,6 +21,7 @@ from ...normal_form import NormalForm
 from .moves import Moves
 
 _MAX_PRICES = 40
+_SLIGHT = 1e-8  # a change of price that does not need a new frame
 
 
 class Point:
@@ -83,11 +84,19 @@ class Point:
     def repriced(self, change: float) -> "Point":
         """The same policy at a price that is higher by `change`."""
         lengths, price = self.support.lengths, self.price + change
-        if lengths[0] - lengths[-1] > 1e-13 * lengths[0]:
+        ball = lengths[0] - lengths[-1] <= 1e-13 * lengths[0]
+        if not ball and abs(change) > _SLIGHT * price:
             return Point(self.form, self.policy, price, self.mu)
-        # A ball's frame suits every price.
         point = copy(self)
         point.price, point._poles = price, self._poles + change * self.distance.diagonal()
+        if not ball:
+            # A ball's frame suits every price. Another is turned: a new one's round-off, which
+            # differs at each price, could outweigh so slight a change.
+            sizes = np.sqrt(np.abs(point._poles) + self.mu)
+            curvature = np.diag(self._poles) + change * self.distance
+            point._poles, turn = graded_spectrum(curvature, sizes)
+            point.F, point.G, point._starts = self.F @ turn, self.G @ turn, self._starts @ turn
+            point.distance = point.F.T @ point.F
         point.weigh(self.mu)
         return point
 
