@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 import control_drro as drro
-from examples.building import PROBLEM, describe, load_days
+from examples.study.samples import PROBLEM, describe, load_days
 
 
 def seconds(repeats, calls):

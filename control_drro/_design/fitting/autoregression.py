@@ -1,4 +1,4 @@
-"""A stable vector autoregression for a spectrum, averaged over the orders that the record supports."""
+"""A stable vector autoregression for a spectrum, averaged over the likely orders."""
 
 from dataclasses import dataclass
 

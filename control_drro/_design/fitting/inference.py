@@ -13,7 +13,7 @@ from .spectra import Evidence, adjoint, average, frequencies, grid_size, periodo
 
 _POLES = np.array([0, 0.5, 0.8, 0.95, 0.99])
 _UPDATES = 30
-_ROUNDS = 3  # of expectation and maximisation, which bring out what the lags cannot: peaks
+_ROUNDS = 20  # of expectation and maximisation, which bring out what the lags cannot: peaks
 
 
 def output_units(model: Model, stretches: list[Array], sensor: Array) -> Array:

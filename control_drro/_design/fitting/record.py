@@ -55,11 +55,6 @@ def _choose(log: Log, model: Model) -> tuple[bool, list[str] | None]:
     if not log.lacks(named):
         return True, named
     if not log.lacks(loop):
-        if shared := set(model.control_labels) & set(model.output_labels):
-            raise ValueError(
-                f"sys calls both a control and an output {min(shared)!r}, so one column of log "
-                "would stand for both: rename one"
-            )
         return False, loop
 
     if len(log.lacks(loop)) == len(loop):

@@ -1,0 +1,1 @@
+"""Controllers designed from one stretch of a record, and tested on the others."""
