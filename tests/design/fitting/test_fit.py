@@ -169,7 +169,7 @@ def test_with_no_disturbance_input_w_adds_to_the_states():
 
 def test_a_control_and_an_output_of_one_name_are_refused():
     sys = ct.ss(PLANT, outputs=["valve"])
-    with pytest.raises(ValueError, match="all stand for 'valve'.*rename"):
+    with pytest.raises(ValueError, match=r"all stand for 'valve'.*rename"):
         fit(LOOP, sys)
 
 
