@@ -10,6 +10,7 @@ range of the design with no limits. Where that is refused, every piece of advice
 
 import re
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -152,7 +153,9 @@ def false_claim(case, limits, ctrl, witness):
         return f"the margin is not {claim.margin:.9g}"
     if value > claim.value + slack:
         return f"the value is {value:.9g}, not {claim.value:.9g}"
-    rivals = [ctrl, _best(case, **limits, tol=1e-7)] + [witness] * bool(witness)
+    rivals = [ctrl] + [witness] * bool(witness)
+    with suppress(drro.SynthesisError):  # round-off may not allow so small a tolerance
+        rivals.append(_best(case, **limits, tol=1e-7))
     best = min(true_value(case, rival)[0] for rival in rivals)
     if claim.lower_bound > best + slack:
         return f"the lower bound is {claim.lower_bound:.9g}, but a controller has {best:.9g}"

@@ -11,6 +11,7 @@ from .objectives import homogeneous
 from .rows import Rows
 
 _ROUND_OFF = 1e-11  # of the nominal's spread or the offset: white noise that stands in for none
+_HARMLESS = 1e-10  # of the value: the most that this noise may add to it
 _FAINT = 1e-3  # an innovation this small, against the largest, magnifies the multipliers' errors
 
 
@@ -30,12 +31,16 @@ def lower_bound(form: NormalForm, rows: Rows, proposal: Proposal, ridge: float) 
     The share `ridge` of the squared radius goes to white noise.
     """
     whole = homogeneous(form, 1.0)
-    factor, count = _moments(whole, proposal, ridge), whole.innovations
+    count, allowance = whole.innovations, 0.0
+    if proposal.adversary is None:
+        factor, allowance = _nominal_moments(whole, proposal.X)
+    else:
+        factor = _moments(whole, proposal.adversary, ridge)
     target = whole.target @ factor
     lower = triangle(np.vstack([factor[:count], target[form.fixed :]]).T).T
     seen, wanted = lower[:count, :count], lower[count:, :count]
     least = squared_norm(lower[count:, count:]) + squared_norm(target[: form.fixed])
-    least += squared_norm(wanted[~rows.mask])
+    least += squared_norm(wanted[~rows.mask]) - allowance
     whitening = invert_lower(seen).T
 
     def bound(forces: Array) -> tuple[float, Array]:
@@ -64,13 +69,22 @@ def lower_bound(form: NormalForm, rows: Rows, proposal: Proposal, ridge: float) 
     return max(value, bound(forces)[0])
 
 
-def _moments(whole: NormalForm, proposal: Proposal, ridge: float) -> Array:
+def _nominal_moments(whole: NormalForm, X: Array) -> tuple[Array, float]:
+    """At radius 0: a factor of the second moment with a trace of white noise, and an allowance.
+
+    That is what the noise adds to the value of a gain ten times the size of this one.
+    """
+    response, white = whole.response(X), np.eye(len(whole.factor))[:, 1:]
+    spread, gain = _ROUND_OFF * max(1.0, np.linalg.norm(X[:, 0])), squared_norm(response[:, 1:])
+    if spread**2 * gain > (most := _HARMLESS * squared_norm(response @ whole.factor)) > 0:
+        spread = np.sqrt(most / gain)
+    return np.hstack([whole.factor, spread * white]), float(100 * spread**2 * gain)
+
+
+def _moments(whole: NormalForm, adversary: Adversary, ridge: float) -> Array:
     """A factor of the second moment of ``col(1, xi)``, for a distribution in the ball."""
-    size, adversary = len(whole.factor), proposal.adversary
+    size = len(whole.factor)
     white = np.eye(size)[:, 1:]
-    if adversary is None:
-        spread = max(1.0, float(np.linalg.norm(proposal.X[:, 0])))
-        return np.hstack([whole.factor, _ROUND_OFF * spread * white])
     moves = np.hstack([adversary.shift, adversary.spread])
     moves[0] = 0.0
     moves *= min(1.0, np.sqrt(1 - ridge) * whole.radius / (np.linalg.norm(moves) or 1.0))

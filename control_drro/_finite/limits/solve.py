@@ -144,7 +144,9 @@ def _minimise(
                 if solution.bounds.upper < best.bounds.upper:
                     best = solution
                 for ridge in (1e-3 * tol, 0.2 * tol) if form.radius > 0 else (0.0,):
-                    lower = max(lower, lower_bound(form, rows, proposal, ridge))
+                    bound = lower_bound(form, rows, proposal, ridge)
+                    if bound <= (1 + 1e-9) * best.bounds.upper:  # or else round-off has spoilt it
+                        lower = max(lower, bound)
                     best = replace(best, bounds=replace(best.bounds, lower=lower))
                     if best.bounds.gap <= tol:
                         return best

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import control_drro as drro
 from control_drro._finite.limits import newton, solve
 from examples.benchmarks.random_limits import check, make_case, run
 from tests.limited import Limited
@@ -50,6 +51,7 @@ def test_rows_that_are_left_out_at_first_still_hold(bound, rounds, monkeypatch):
         (797, "certified"),  # an adversary that must not be held anew at every step
         (1251, "certified"),  # or must not be held at all
         (1439, "certified"),  # a system so stiff that conjugacy is easily lost
+        (2166, "certified"),  # radius 0, and a gain so large that it feels a trace of noise
         (241, "infeasible"),  # advice on one signal, where the others' limits bind too
     ],
 )
@@ -61,3 +63,9 @@ def test_the_sweeps_judge_catches_a_false_margin(monkeypatch):
     problem = make_case(191)
     monkeypatch.setattr(solve.Caution, "kappa", 1.0)
     assert check(*problem)[0] == "FALSE"
+
+
+def test_a_bound_above_a_controllers_value_is_not_believed(monkeypatch):
+    monkeypatch.setattr(solve, "lower_bound", lambda *arguments: 1e9)
+    with pytest.raises(drro.SynthesisError, match="certified a gap"):
+        Limited().design()
