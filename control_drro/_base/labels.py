@@ -1,7 +1,10 @@
 """Matching the labels that data carry to the plant's."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
+
+_TRIMMINGS = re.compile(r"""^[\s\ufeff"'#]+|\s*(\(.*\)|\[.*[^\d\]].*\])?[\s"']*$""")
 
 
 def plain(label: Any) -> str:
@@ -24,8 +27,22 @@ def find(label: Any, labels: Sequence[Any], name: str) -> int | None:
 
 
 def locate(given: Iterable[Any], wanted: Sequence[str], name: str) -> list[int | None]:
-    """For each of the plant's `wanted` labels, its position among those `given` by `name`."""
+    """For each of the plant's `wanted` labels, its position among those `given` by `name`.
+
+    "load (kW)" stands for "load", if all are found that way.
+    """
     given = list(given)
+    places = _spelt(given, wanted, name)
+    if None in places:
+        bare = [
+            each if i in places else _TRIMMINGS.sub("", str(each)) for i, each in enumerate(given)
+        ]
+        if None not in (again := _spelt(bare, wanted, name)):
+            return again
+    return places
+
+
+def _spelt(given: Sequence[Any], wanted: Sequence[str], name: str) -> list[int | None]:
     places = [find(label, given, name) for label in wanted]
     # Where the plant has both "T" and "t", a given label belongs to the one that it spells.
     return [

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import as_array
-from .._base.labels import match
+from .._base.labels import locate, match
 from .._base.linalg import Array
 from .._problem.layout import per_signal
 from .._problem.saturation import Saturation
@@ -122,11 +122,19 @@ class Stepper:
 
 
 def by_output(setpoint: Any, held: Sequence[str], inputs: Sequence[str]) -> Any:
-    """A dict of set points by their outputs' labels, if it has those of the controller's inputs."""
-    if not isinstance(setpoint, Mapping):
+    """Labelled set points by their outputs' labels, if they have the controller's inputs'."""
+    if not hasattr(setpoint, "keys"):
         return setpoint
-    outputs = dict(zip(inputs, held, strict=True))
-    return {outputs.get(key, key): value for key, value in setpoint.items()}
+    keys = [*setpoint.keys(), *(setpoint.index if hasattr(setpoint, "columns") else ())]
+    places = locate(keys, inputs, "setpoint")
+    outputs = {keys[i]: label for i, label in zip(places, held, strict=True) if i is not None}
+    if isinstance(setpoint, Mapping):
+        return {outputs.get(key, key): value for key, value in setpoint.items()}
+    # A row of a log may have the measured outputs too, which are no set points.
+    measured = [keys[i] for i in locate(keys, list(outputs.values()), "setpoint") if i is not None]
+    for axis in range(setpoint.ndim):
+        setpoint = setpoint.drop(measured, axis=axis, errors="ignore").rename(outputs, axis=axis)
+    return setpoint
 
 
 def _sample(value: Any, name: str, size: int, labels: Sequence[str], kind: str) -> Array:

@@ -1,7 +1,6 @@
 """Which of a record's signals are the plant's."""
 
 import copy
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -13,20 +12,6 @@ from .._base.labels import locate, match
 from .._base.linalg import Array
 from .._base.notices import warn
 from .clock import Step
-
-_TRIMMINGS = re.compile(r"""^[\s\ufeff"'#]+|\s*(\(.*\)|\[.*[^\d\]].*\])?[\s"']*$""")
-
-
-def find_columns(given: Sequence[Any], wanted: Sequence[Any], name: str) -> list[int | None]:
-    """As `locate`; and "load (kW)" stands for "load", if all are found that way."""
-    places = locate(given, wanted, name)
-    if None in places:
-        bare = [
-            each if i in places else _TRIMMINGS.sub("", str(each)) for i, each in enumerate(given)
-        ]
-        if None not in (again := locate(bare, wanted, name)):
-            return again
-    return places
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +52,7 @@ class Columns:
     def choose(self, wanted: Sequence[str], name: str) -> list[int] | None:
         """Where the plant's `wanted` signals are; None to go by position."""
         every = [*self.labels, *self.left_out]
-        places = find_columns(every, wanted, name)
+        places = locate(every, wanted, name)
         found = [place for place in places if place is not None]
         if self.state != "kept":
             if found and (self.state == "mixed" or places != list(range(len(self.labels)))):

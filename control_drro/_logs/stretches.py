@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import as_choice
+from .._base.labels import locate
 from .._base.linalg import Array
 from .clock import common_step
-from .columns import find_columns
 from .tables import DROP, Table, is_table, read_table, several_tables
 
 
@@ -34,7 +34,7 @@ class Log:
 
     def lacks(self, labels: Sequence[str]) -> list[str]:
         """Those of the plant's `labels` that no table has."""
-        places = [find_columns(table.labels, labels, table.name) for table in self.tables]
+        places = [locate(table.labels, labels, table.name) for table in self.tables]
         return [label for i, label in enumerate(labels) if all(p[i] is None for p in places)]
 
     def stretches(self, labels: Sequence[str] | None, missing: str = "raise") -> list[Array]:
@@ -58,7 +58,7 @@ class Log:
         if labels is None and table.series and len(self.numeric) == 1:
             return [0]
         wanted = self.numeric if labels is None else labels
-        places = find_columns(table.labels, wanted, table.name)
+        places = locate(table.labels, wanted, table.name)
         if absent := [label for label, at in zip(wanted, places, strict=True) if at is None]:
             raise ValueError(
                 f"{table.name} has no column for {absent}; it has {list(table.labels)!r:.200}: "

@@ -1,6 +1,6 @@
-"""Weights, covariances and means that carry the plant's labels, as a DataFrame or a Series."""
+"""Weights, covariances and means that carry the plant's labels, as a DataFrame, Series or dict."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,11 @@ from .._base.linalg import Array
 
 def with_labels(value: Any, name: str) -> tuple[Array, list[Any]]:
     """The numbers of a vector or a symmetric matrix, and the label of each row if it has any."""
+    if isinstance(value, Mapping):
+        array = as_array(list(value.values()), name)
+        if array.ndim != 1:
+            raise ValueError(f"{name} as a dict must have one number a label, got {value!r:.60}")
+        return array, list(value)
     if hasattr(value, "columns"):
         array = as_array(value, name)
         if array.shape[0] != array.shape[1]:
@@ -48,7 +53,7 @@ def ordered_cross(value: Any, name: str, rows: Sequence[str], columns: Sequence[
 
 
 def _holds_tables(value: Any) -> bool:
-    return isinstance(value, list | tuple) and any(hasattr(each, "iloc") for each in value)
+    return isinstance(value, list | tuple) and any(hasattr(each, "keys") for each in value)
 
 
 def _whole(given: Any, labels: Sequence[str], name: str) -> list[int] | None:

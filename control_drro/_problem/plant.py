@@ -9,6 +9,7 @@ import control as ct
 import numpy as np
 
 from .._base.checks import as_array, as_count
+from .._base.labels import locate
 from .._base.limits import check_horizon, check_memory
 from .._base.linalg import Array
 from .layout import Layout
@@ -175,10 +176,25 @@ def make_plant(
     )
     steps: dict[str, Any] = {m: np.empty((horizon, *getattr(first, m).shape)) for m in _MATRICES}
     for t, (system, name) in enumerate(zip(systems, names, strict=True)):
-        model = make_model(system, *channels, name)
+        model = make_model(_in_order_of(systems[0], system, name), *channels, name)
         for m in _MATRICES:
             steps[m][t] = getattr(model, m)
     return Plant(**{**vars(first), **steps, "dt": dt}, varying=True)
+
+
+def _in_order_of(first: ct.StateSpace, system: ct.StateSpace, name: str) -> ct.StateSpace:
+    """`system`, with each kind of signal in the order of `first` if it has the same labels."""
+    orders = []
+    for kind in ("state_labels", "input_labels", "output_labels"):
+        given, wanted = getattr(system, kind), getattr(first, kind)
+        places = [] if given == wanted else locate(given, wanted, name)
+        found = [place for place in places if place is not None]
+        orders.append(found if len(found) == len(wanted) else list(range(len(wanted))))
+    if all(order == sorted(order) for order in orders):
+        return system
+    x, u, y = orders
+    A, B, C, D = system.A[x][:, x], system.B[x][:, u], system.C[y][:, x], system.D[y][:, u]
+    return ct.ss(A, B, C, D, system.dt, remove_useless_states=False)
 
 
 def _check_system(system: Any, name: str) -> None:

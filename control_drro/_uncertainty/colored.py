@@ -10,6 +10,7 @@ from .._base.checks import as_vector
 from .._base.labels import match
 from .._base.linalg import Array, frozen
 from .._problem.filters import Convolution, Filter, check_timebase, make_filter, triangular
+from .._problem.labelled import with_labels
 from .._problem.layout import Layout
 from .factor import Factor
 from .nominal import Centre, Nominal, Spectrum, WhiteNoise, _brief, _flat
@@ -32,7 +33,8 @@ class ColoredNoise(Nominal):
     x0 : float or array_like, optional
         The mean of ``x[0]``.
     mean : float or array_like, optional
-        The mean of ``w[t]``, in the order of the filter's outputs.
+        The mean of ``w[t]``, in the order of the filter's outputs; or by label, as a Series or a
+        dict such as ``log.mean()``.
 
     Attributes
     ----------
@@ -64,8 +66,10 @@ class ColoredNoise(Nominal):
         self._dt: Any = filter.dt
         self._labels = list(filter.output_labels)
         self._white = WhiteNoise(0, RN, P0, x0)
-        self._mean = frozen(_flat(mean, "mean"))
-        as_vector(self._mean, "mean", len(self._labels), "one an output of filter")
+        values, self._mean_labels = with_labels(mean, "mean")
+        self._mean = frozen(_flat(values, "mean"))
+        if not self._mean_labels:
+            self._in_turn()
 
     @property
     def filter(self) -> ct.StateSpace:
@@ -121,4 +125,12 @@ class ColoredNoise(Nominal):
                 "ct.append puts filters side by side"
             )
         order = order or list(range(count))
-        return triangular(self._filter.outputs(order)), np.broadcast_to(self._mean, count)[order]
+        colour = triangular(self._filter.outputs(order))
+        for labels in (layout.disturbances, [self._labels[i] for i in order]):
+            if (places := match(self._mean_labels, labels, "mean")) is not None:
+                return colour, self._mean[places]
+        return colour, self._in_turn()[order]
+
+    def _in_turn(self) -> Array:
+        """The mean of each of the filter's outputs, by position."""
+        return as_vector(self._mean, "mean", len(self._labels), "one an output of filter")

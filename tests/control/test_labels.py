@@ -5,6 +5,7 @@ import pickle
 
 import control as ct
 import numpy as np
+import pandas as pd
 import pytest
 
 import control_drro as drro
@@ -43,6 +44,18 @@ def test_the_order_of_the_plants_signals_does_not_matter(ctrl, inputs, outputs):
     figures = drro.evaluate(moved, ctrl, 1, 1, ctrl.horizon, 1)
     expected = drro.evaluate(plant(), ctrl, 1, 1, ctrl.horizon, 1)
     assert figures.worst_cost == pytest.approx(expected.worst_cost, rel=1e-8)
+
+
+def test_set_points_under_the_labels_of_the_controllers_inputs():
+    held = drro.lqg_synthesize(plant(), 1, 1, np.inf, setpoints=OUTPUTS, control_indices=2)
+    expected = held.stepper().step([0, 0], setpoint=[1, 2])
+    given = {"VEL_ref": 2, "pos_ref": 1}
+    row = pd.Series({"pos": 7, "vel": 8} | given)  # the measurements are no set points
+    for setpoint in (given, pd.Series(given), row):
+        assert_close(held.stepper().step([0, 0], setpoint=setpoint), expected)
+    for setpoint in (given, pd.Series(given), pd.DataFrame([row] * 2), pd.DataFrame([row] * 2).T):
+        response = drro.closed_loop_response(plant(), held, horizon=2, setpoint=setpoint)
+        assert_close(response.outputs[2:, 0], expected)
 
 
 def test_an_lti_controller_is_matched_by_label_too():

@@ -41,6 +41,47 @@ def test_a_series_is_a_diagonal(name):
     assert_close(design(**{name: diagonal[::-1]}), design(**{name: diagonal.to_numpy()}))
 
 
+@pytest.mark.parametrize("name", [*SIGNALS, "x0"])
+def test_a_dict_is_a_series(name):
+    labels = SIGNALS.get(name, STATES)
+    numbers = np.arange(1.0, 1 + len(labels))
+    given = dict(zip(labels[::-1], numbers[::-1], strict=True))
+    assert_close(design(**{name: given}), design(**{name: numbers}))
+
+
+def test_what_comes_from_a_log_with_units_is_matched_as_its_columns_are():
+    log = pd.DataFrame(RNG.standard_normal((20, 2)) * [1, 9], columns=["Rain (mm)", "wind [m/s]"])
+    plain = log.to_numpy()[:, ::-1]
+    assert_close(design(QN=log.cov()), design(QN=np.cov(plain.T)))
+    figures = [
+        drro.hinf_synthesize(SYS, 1, 1, 2, scale={"w": each}, control_indices=2).certificate.value
+        for each in (log.std(), plain.std(axis=0, ddof=1))
+    ]
+    assert figures[0] == pytest.approx(figures[1], rel=1e-5)
+
+
+@pytest.mark.parametrize("outputs", [["wind", "rain"], ["rain", "wind"], ["a", "b"]])
+def test_the_mean_of_coloured_noise(outputs):
+    colour = ct.ss([], [], [], np.zeros((2, 1)), SYS.dt, outputs=outputs)
+    means = [pd.Series({"rain": 2, "sun": 5, "wind": 1}), {"RAIN": 2, "wind": 1}]
+    for mean in means + [{"b": 2, "a": 1}] * ("a" in outputs):
+        nominal = drro.ColoredNoise(colour, 1, 1, mean=mean)
+        w = drro.sample_noise(SYS, nominal, 1, 1, control_indices=2)[1]
+        assert_close(np.ravel(w), [1, 2])
+
+
+def test_each_step_of_a_varying_plant():
+    x, u, y = [2, 0, 1], [3, 1, 0, 2], [1, 0]
+    A, B, C, D = SYS.A[x][:, x], SYS.B[x][:, u], SYS.C[y][:, x], SYS.D[y][:, u]
+    names = {"states": np.take(STATES, x), "inputs": np.take(INPUTS, u), "outputs": OUTPUTS[::-1]}
+    moved = ct.ss(A, B, C, D, SYS.dt, **{kind: list(each) for kind, each in names.items()})
+    gains = [
+        drro.lqg_synthesize([SYS, other, SYS], [1, 2, 3], 1, 3, control_indices=2).K
+        for other in (moved, SYS)
+    ]
+    assert_close(*gains)
+
+
 def test_one_table_a_step():
     assert_close(design(R=[TABLES["R"].iloc[::-1, ::-1]] * 3), design())
 
