@@ -2,7 +2,7 @@
 
 Usage: python -m examples.benchmarks.speed [--docs docs] [--quick] [--row TEXT] [table ...]
 
-It needs the benchmark extra and about six minutes on an idle machine. With --docs it also
+It needs the benchmark extra and about seven minutes on an idle machine. With --docs it also
 rewrites that folder's tables and plot; without, it saves the plot here.
 """
 
