@@ -36,7 +36,8 @@ class Gradient:
     def __init__(self, point: Point, dtype: type = np.float64) -> None:
         form, gamma, mu = point.form, point.gamma, point.mu
         self.point, count = point, form.innovations
-        U, inverse = point.U.astype(dtype, copy=False), point.inverse.astype(dtype)[:, None]
+        U: Array = point.U.astype(dtype, copy=False)
+        inverse: Array = point.inverse.astype(dtype)[:, None]
         self.U, self.scale = U[form.fixed :], np.sqrt(inverse)
         V = U.T @ point.M[:, :count].astype(dtype, copy=False)
         if point.isotropic:
@@ -47,7 +48,7 @@ class Gradient:
             self.root = times_upper(V, self.right.T)
             self.pushed = variance * gamma * inverse * self.scale * self.root
         else:
-            self.pull = point.pull().astype(dtype, copy=False)
+            self.pull: Array = point.pull().astype(dtype, copy=False)
             self.F = V.T @ self.pull
             self.F[:, : form.factor.shape[1]] += form.factor[:count]
             if point.lean is not None:
