@@ -61,8 +61,8 @@ def confined_value(case, moments, M):
         poles, frame = eigh(price * np.eye(len(bowl)) - M.T @ M, bowl)
         floor, leans = max(-poles[0], 0.0), lean @ frame
         slopes = z @ M @ frame - floor * leans
-        low, high = np.log(np.abs(poles).max() * np.outer([1e-25, 1e12], np.ones(len(z))))
-        for _ in range(40):
+        low, high = np.log(np.abs(poles).max() * np.outer([1e-50, 1e12], np.ones(len(z))))
+        for _ in range(41):
             middle = (low + high) / 2
             shift = np.exp(middle)[:, None]
             e = (slopes - shift * leans) / (poles + floor + shift)

@@ -111,7 +111,7 @@ def test_a_tiny_scale_acts_as_a_known_entry(criterion, small):
     assert found == pytest.approx(limit.certificate.value, rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", [673, 4406, 7002, 7402])
+@pytest.mark.parametrize("seed", [673, 4406, 7002, 7402, 9057])
 def test_kinks_and_round_off_in_the_price_and_in_the_line_search(seed):
     case = of_kind("support", seed)
     ctrl = case.design()
