@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base.limits import check_memory
 from .._base.linalg import Array
+from .._problem.layout import labels_of
 from .._problem.plant import Channels, Plant, is_infinite
 from .._problem.saturation import Saturation, make_saturation
 from . import clock
@@ -134,8 +135,8 @@ def closed_loop_response(
     input_labels, output_labels = _signal_labels(plant, ctrl)
     given = {
         "initial_state": read_start(initial_state, plant.state_labels),
-        "w": read_signal(w, "w", plant.disturbance_labels, T),
-        "v": read_signal(v, "v", plant.output_labels, T),
+        "w": read_signal(w, "w", plant.layout.labels("w", labels_of(w)), T),
+        "v": read_signal(v, "v", plant.layout.labels("v", labels_of(v)), T),
         "setpoint": read_setpoint(
             setpoint, [plant.output_labels[i] for i in law.setpoints], ctrl, T
         ),

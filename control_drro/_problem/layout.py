@@ -1,13 +1,13 @@
 """Where ``x[0]``, ``w`` and ``v`` sit in the stacked ``xi``, and what their signals are called."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._base.checks import as_array, as_vector
-from .._base.labels import locate, match
+from .._base.labels import locate, match, plain
 from .._base.linalg import Array
 
 
@@ -40,6 +40,20 @@ class Layout:
             f"{self.nx} of x[0], then {self.horizon} steps of {self.nw} of w, "
             f"then {self.horizon} steps of {self.ny} of v"
         )
+
+    def labels(self, part: str, given: Iterable[Any] = ()) -> tuple[str, ...]:
+        """The labels of ``"x0"``, ``"w"`` or ``"v"`` to look for among those `given`.
+
+        ``v`` borrows the outputs' labels, and ``w`` the states' where no input is a disturbance.
+        A simulation calls them ``v[0]``, ``w[0]`` and so on, and those labels come first.
+        """
+        usual = {"x0": self.states, "w": self.disturbances, "v": self.outputs}[part]
+        own = tuple(f"{part}[{i}]" for i in range(len(usual)))
+        borrowed = part == "v" or (part == "w" and usual == self.states)
+        if not borrowed or set(own) & set(usual):
+            return usual
+        wholly = isinstance(given, Mapping) and all(plain(key) in own for key in given)
+        return own if wholly or None not in locate(given, own, part) else usual
 
     def split(self, xi: Array) -> tuple[Array, Array, Array]:
         """``x0 (nx, ...)``, ``w (T, nw, ...)`` and ``v (T, ny, ...)`` from ``xi (size, ...)``."""
@@ -99,6 +113,15 @@ def time_series(value: Any, name: str, labels: Sequence[str]) -> Array:
     elif hasattr(value, "keys") and len(value) == len(labels):
         return per_signal(value, name, len(labels), labels)
     return as_array(in_order(value, name, labels), name)
+
+
+def labels_of(value: Any) -> Iterable[Any]:
+    """The labels that a dict, a Series, a DataFrame or an array from ``cut_windows`` carries."""
+    if isinstance(value, Mapping):
+        return value
+    if hasattr(value, "keys"):
+        return list(value.keys())
+    return (value.signal_labels or ()) if hasattr(value, "_in_order") else ()
 
 
 def in_order(value: Any, name: str, labels: Sequence[str]) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.labels import match
 from .._base.linalg import Array
 from .filters import Convolution, Filter, check_timebase, is_system, make_filter, triangular
-from .layout import Layout, per_signal
+from .layout import Layout, labels_of, per_signal
 
 _SHAPE = "scale['w']"
 
@@ -98,21 +98,17 @@ def make_metric(scale: Any, layout: Layout) -> Metric:
         raise TypeError(
             f"scale must be a dict such as {{'x0': 1, 'w': [2, 0.1], 'v': 0.5}}, got {scale!r:.60}"
         )
-    signals = {
-        "x0": (layout.nx, layout.states),
-        "w": (layout.nw, layout.disturbances),
-        "v": (layout.ny, layout.outputs),
-    }
+    signals = {"x0": layout.nx, "w": layout.nw, "v": layout.ny}
     if unknown := [key for key in scale if key not in signals]:
         raise ValueError(f"scale takes the keys 'x0', 'w' and 'v', got {unknown[0]!r}")
     parts, shape = [], None
-    for key, (size, labels) in signals.items():
+    for key, size in signals.items():
         name, given = f"scale[{key!r}]", scale.get(key, 1.0)
         if is_system(given):
             if key != "w":
                 raise TypeError(f"{name} must be numbers: only {_SHAPE} may be a filter")
             given, shape = _shape(given, layout)
-        part = per_signal(given, name, size, labels, default=1.0)
+        part = per_signal(given, name, size, layout.labels(key, labels_of(given)), default=1.0)
         if (part < 0).any():
             raise ValueError(f"{name} must be at least 0, got {part.min():g}")
         parts.append(part)
@@ -128,7 +124,7 @@ def _shape(system: Any, layout: Layout) -> tuple[Array, Filter | None]:
             f"{_SHAPE} must have one input and one output, or {nw} of each, one a disturbance; "
             f"got {system.ninputs} inputs and {system.noutputs} outputs"
         )
-    order = match(system.output_labels, layout.disturbances, _SHAPE)
+    order = match(system.output_labels, layout.labels("w", system.output_labels), _SHAPE)
     if order is not None:
         shape = shape.outputs(order)
     elif len(shape.D) < nw:

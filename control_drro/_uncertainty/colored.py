@@ -118,7 +118,7 @@ class ColoredNoise(Nominal):
         """The filter and the mean, in the order of the plant's disturbances."""
         name, count = "the nominal's filter", len(self._labels)
         check_timebase(self._dt, layout.dt, name)
-        order = match(self._labels, layout.disturbances, name)
+        order = match(self._labels, layout.labels("w", self._labels), name)
         if order is None and count != layout.nw:
             raise ValueError(
                 f"{name} must have {layout.nw} outputs, one a disturbance, but has {count}. "
@@ -126,7 +126,7 @@ class ColoredNoise(Nominal):
             )
         order = order or list(range(count))
         colour = triangular(self._filter.outputs(order))
-        for labels in (layout.disturbances, [self._labels[i] for i in order]):
+        for labels in (layout.labels("w", self._mean_labels), [self._labels[i] for i in order]):
             if (places := match(self._mean_labels, labels, "mean")) is not None:
                 return colour, self._mean[places]
         return colour, self._in_turn()[order]

@@ -14,11 +14,7 @@ from .._problem.layout import Layout
 def plant_order(columns: Columns, layout: Layout, part: str) -> list[int] | None:
     """Where the plant's signals for a `part` of ``xi`` are among `columns`; None by position."""
     name = f"the nominal's {part}"
-    wanted = {"x0": layout.states, "w": layout.disturbances, "v": layout.outputs}[part]
-    if part == "v" or (part == "w" and wanted == layout.states):
-        own = tuple(f"{part}[{i}]" for i in range(len(wanted)))  # as a simulation names them
-        if None not in locate([*columns.labels, *columns.left_out], own, name):
-            wanted = own
+    wanted = layout.labels(part, [*columns.labels, *columns.left_out])
     order = columns.choose(wanted, name)
     for step in columns.steps:
         step.check(layout.dt, name)

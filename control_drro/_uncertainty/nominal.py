@@ -219,10 +219,12 @@ class WhiteNoise(Nominal):
         return Spectrum(np.zeros(layout.nw + layout.ny), white)
 
     def _process(self, layout: Layout) -> Array:
-        return self._root("QN", layout.nw, layout.disturbances, "one a disturbance")
+        labels = layout.labels("w", self._labels.get("QN", ()))
+        return self._root("QN", layout.nw, labels, "one a disturbance")
 
     def _sensor(self, layout: Layout) -> Array:
-        return self._root("RN", layout.ny, layout.outputs, "one an output")
+        labels = layout.labels("v", self._labels.get("RN", ()))
+        return self._root("RN", layout.ny, labels, "one an output")
 
     def _root(self, name: str, size: int, labels: Sequence[str], meaning: str) -> Array:
         return _fit(self._rows(self._roots[name], name, labels), name, size, meaning)

@@ -58,6 +58,29 @@ def test_set_points_under_the_labels_of_the_controllers_inputs():
         assert_close(response.outputs[2:, 0], expected)
 
 
+def test_a_run_is_replayed_from_its_own_table():
+    # The table also has the states and the outputs, whose labels w and v otherwise take.
+    sys = ct.ss(A, B[:, :1], C[:1], 0, dt=0.1)
+    lqg = drro.lqg_synthesize(sys, 1, 1, 6)
+    run = drro.closed_loop_response(sys, lqg, NOISE[:2], NOISE[2])
+    table = run.to_pandas()
+    assert_close(drro.closed_loop_response(sys, lqg, table, table).states, run.states)
+    one = drro.closed_loop_response(sys, lqg, {"w[1]": NOISE[1]})
+    assert_close(one.states, drro.closed_loop_response(sys, lqg, NOISE[:2] * [[0], [1]]).states)
+
+
+def test_statistics_under_the_labels_that_a_run_gives_its_noise():
+    sys, table = ct.ss(A, B[:, :1], C, 0, dt=0.1), {"w[1]": 5, "v[1]": 3, "w[0]": 1, "v[0]": 0.1}
+    given = pd.Series(table)
+
+    def worst(w, v):
+        nominal, scale = drro.WhiteNoise(w, v, 1), {"w": w, "v": v}
+        gain = ct.ss([], [], [], [[-0.2, -0.1]], dt=0.1)
+        return drro.evaluate(sys, gain, 1, 1, 3, 1, nominal, scale=scale).worst_cost
+
+    assert worst(given, given) == pytest.approx(worst([1, 5], [0.1, 3]), rel=1e-12)
+
+
 def test_an_lti_controller_is_matched_by_label_too():
     gain = ct.ss([], [], [], [[-0.2, -0.1]], dt=0.1, inputs=[" VEL", "pos"], outputs="push")
     response = drro.closed_loop_response(plant([0]), gain, initial_state=[1, 0], horizon=1)
