@@ -111,7 +111,7 @@ def attempt(
     solver: str,
     accuracy: float,
     factorisation: str | None,
-    iterations: int = _MAX_ITERATIONS,
+    iterations: int | None = None,
 ) -> tuple[int, bool]:
     """One call of the solver: its iterations, and whether it claims to have converged."""
     with _CVXOPT_SETTINGS, warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -124,7 +124,7 @@ def attempt(
                 duals=None,
                 verbosity=0,
                 cvxopt_kktsolver=factorisation,
-                max_iterations=iterations,
+                max_iterations=iterations or _MAX_ITERATIONS,
                 abs_ipm_opt_tol=accuracy,
                 rel_ipm_opt_tol=accuracy,
                 rel_prim_fsb_tol=accuracy,
