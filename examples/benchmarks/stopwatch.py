@@ -44,12 +44,13 @@ def _repeat(pipe, function, arguments, cap, patience):
     before, times = _peak_megabytes(), []
     signal.setitimer(signal.ITIMER_PROF, cap)  # its signal ends the process
     while not times or sum(times) < patience:
-        start = time.process_time()
+        start, own = time.process_time(), time.thread_time()
         try:
             result = function(*arguments)
         except (ValueError, RuntimeError) as refusal:
             return pipe.send(refusal)
-        times.append(time.process_time() - start)
+        # While the timer is set, Linux moves the process's clock only at ticks, but not a thread's.
+        times.append(max(time.process_time() - start, time.thread_time() - own))
         signal.setitimer(signal.ITIMER_PROF, 0)
     pipe.send(Measurement(min(times), _peak_megabytes() - before, result))
 
