@@ -70,8 +70,8 @@ def fit_autoregression(
         support = np.maximum(support, np.pad(least, (0, len(orders)))[orders])
     weights = -np.diff(support, append=0)
     used = np.flatnonzero(weights)
-    mean = sum(weights[order] * _continued(lags[: used[-1] + 1], taps[order]) for order in used)
-    taps, misfit = _all_orders(mean)
+    each = [_continued(lags[: used[-1] + 1], taps[order]) for order in used]
+    taps, misfit = _all_orders(np.tensordot(weights[used], each, 1))
     return Autoregression(mix, taps[np.argmax(misfit <= misfit[-1] + _ENOUGH)], support)
 
 

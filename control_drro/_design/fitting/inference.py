@@ -46,10 +46,9 @@ def infer(model: Model, stretches: list[Array], sensor: Array) -> tuple[Array, E
             f"says nothing of {model.disturbance_labels}: record them, or check sys"
         )
     model = replace(model, Bw=model.Bw[:, visible], Dw=model.Dw[:, visible])
-    sizes, smooth = 1 / effects[visible], None
+    sizes, smooth = 1 / effects[visible], np.ones((2, visible.sum()))
     for _ in range(2):  # the first pass only tunes the observer, so that the second leaks little
-        if smooth is not None:
-            sizes = sizes * np.sqrt(average(smooth))
+        sizes = sizes * np.sqrt(average(smooth))
         seen = observe(model, stretches, sizes, sensor, size)
         raw, rows = periodogram(seen.stretches, size), sum(map(len, seen.stretches))
         smooth = _smooth_spectra(seen, raw, rows)

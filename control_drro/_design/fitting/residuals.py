@@ -83,7 +83,7 @@ def _less_starts_and_mean(
         padded = next_fast_len(2 * length, real=True)
         waves = rfft(taps[:length], padded, axis=0) @ rfft(group.transpose(1, 2, 0), padded, axis=0)
         columns = irfft(waves, padded, axis=0)[:length].reshape(-1, len(group))
-        starts = np.vstack(free[:length])
+        starts = free[:length].reshape(-1, free.shape[2])
         norms = np.linalg.norm(starts, axis=0)
         basis = orth(starts / np.where(norms > 0, norms, 1))
         level = np.tile(steady, (length, 1))

@@ -108,7 +108,7 @@ def periodogram(stretches: list[Array], size: int) -> Array:
     predicts is taken out, the ends are faded, and the prediction's gain is put back.
     """
     groups = [group for _, group in batches(stretches)]
-    pairs = np.vstack([np.vstack(np.dstack([g[:, 1:], g[:, :-1]])) for g in groups])
+    pairs = np.vstack([np.concatenate(np.dstack([g[:, 1:], g[:, :-1]])) for g in groups])
     moments, count = pairs.T @ pairs / len(pairs), groups[0].shape[2]
     mix, unmix = principal((moments[:count, :count] + moments[count:, count:]) / 2)
     carry = 0.995 * unmix @ moments[:count, count:] @ unmix.T  # a contraction

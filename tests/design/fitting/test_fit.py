@@ -1,6 +1,7 @@
 """What `fit_noise` takes and refuses, and what its result can do."""
 
 import pickle
+from functools import cache
 
 import control as ct
 import matplotlib.pyplot as plt
@@ -33,6 +34,12 @@ def figures(found, units=(1, 1)):
         response = np.moveaxis(system(Z), 2, 0) / np.array(units)[:, None]
         parts.append((response @ response.conj().mT).ravel())
     return np.concatenate(parts)
+
+
+@cache
+def clean(recorded, gap=False):
+    log = LOG if recorded else LOOP
+    return figures(fit([log[:30], log[34:]] if gap else log))
 
 
 def design(found, sys=PLANT, horizon=np.inf, **options):
@@ -95,7 +102,7 @@ REFUSED = {
 @pytest.mark.parametrize("name", SAME)
 def test_a_log_as_people_have_it_gives_the_clean_fit(log, name):
     before = log.copy()
-    assert_allclose(figures(fit(SAME[name](log))), figures(fit(log)), 1e-6)
+    assert_allclose(figures(fit(SAME[name](log))), clean(log is LOG), 1e-6)
     pd.testing.assert_frame_equal(log, before)
 
 
@@ -114,7 +121,7 @@ def test_a_jump_in_time_is_refused_or_ends_a_stretch(log, name):
         gappy = gappy.reset_index(drop=True)
     with pytest.raises(ValueError, match='missing="drop"'):
         fit(gappy)
-    assert_allclose(figures(fit(gappy, missing="drop")), figures(fit([log[:30], log[34:]])), 1e-6)
+    assert_allclose(figures(fit(gappy, missing="drop")), clean(log is LOG, gap=True), 1e-6)
 
 
 def test_dates_have_gaps_and_a_step_must_be_the_plants():
