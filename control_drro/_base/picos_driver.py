@@ -13,7 +13,7 @@ from .limits import MAX_BYTES, check_memory
 from .linalg import Array
 from .progress import Progress
 
-_MAX_SECONDS = 600.0  # an SDP estimated to take longer is refused
+_MAX_SECONDS = 1200.0  # an SDP estimated to take longer is refused
 _MAX_ITERATIONS = 80
 _SDP_SOLVERS = ("cvxopt", "mosek", "qics", "smcp")
 _CVXOPT_SETTINGS = threading.Lock()  # they are global, and PICOS rewrites them for each solve
