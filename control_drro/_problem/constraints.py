@@ -98,7 +98,7 @@ def bounds_by_step(bounds: Any, name: str, first: int, horizon: int) -> tuple[Ar
 
 def _side(bound: Any, none: float, name: str, first: int, horizon: int) -> Array:
     """One of the two bounds, which is `none` where it is absent."""
-    given = np.ma.filled(np.ma.array(bound, dtype=object), np.nan)
+    given: Array = np.ma.filled(np.ma.array(bound, dtype=object), np.nan)
     flags = [each is None or np.array_equal(each, none) for each in given.flat]
     absent = np.reshape(flags, given.shape)
     try:

@@ -75,7 +75,8 @@ def _nominal_moments(whole: NormalForm, X: Array) -> tuple[Array, float]:
     That is what the noise adds to the value of a gain ten times the size of this one.
     """
     response, white = whole.response(X), np.eye(len(whole.factor))[:, 1:]
-    spread, gain = _ROUND_OFF * max(1.0, np.linalg.norm(X[:, 0])), squared_norm(response[:, 1:])
+    spread = _ROUND_OFF * max(1.0, float(np.linalg.norm(X[:, 0])))
+    gain = squared_norm(response[:, 1:])
     if spread**2 * gain > (most := _HARMLESS * squared_norm(response @ whole.factor)) > 0:
         spread = np.sqrt(most / gain)
     return np.hstack([whole.factor, spread * white]), float(100 * spread**2 * gain)

@@ -1,7 +1,7 @@
 """What the SDPs of synthesis share: the gain as a variable, and solutions as candidates."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import cvxopt
 import numpy as np
@@ -11,8 +11,9 @@ from ...._base.errors import SolverFailure
 from ...._base.linalg import Array
 from ...._base.picos_driver import Shape, accuracies, attempt, factorisations
 from ...normal_form import NormalForm
-from ..base import Candidate, Options
+from ..base import Options
 
+_Read = TypeVar("_Read")
 _BRIEF = 24  # iterations: under twice as many as the estimated time allows for
 
 
@@ -22,8 +23,8 @@ def check_shape(method: str, horizon: int, shape: Shape, other_seconds: float = 
 
 
 def candidates(
-    problem: picos.Problem, read: Callable[[int], Candidate], options: Options
-) -> Iterator[Candidate]:
+    problem: picos.Problem, read: Callable[[int], _Read], options: Options
+) -> Iterator[_Read]:
     """Solve at one accuracy after another, and `read` each solution, given the iterations."""
     if options.brief:
         accuracy, factorisation = accuracies(options.tol)[0], factorisations(options.solver)[0]
