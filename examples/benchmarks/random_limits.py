@@ -10,6 +10,7 @@ range of the design with no limits. Where that is refused, every piece of advice
 
 import re
 import time
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 
@@ -118,7 +119,8 @@ def check(case, limits, witness):
     """An outcome of the sweep, what was said or is false, and the seconds of the design."""
     start, said = time.process_time(), ""
     try:
-        ctrl, outcome = case.design(**limits), "certified"
+        ctrl = case.design(**limits)
+        outcome = "certified" if ctrl.certificate.gap <= 1e-6 else "widened"
     except drro.SynthesisError as error:
         ctrl, outcome, said = error.controller, "not certified", str(error)
         if ctrl is None:
@@ -163,4 +165,6 @@ def false_claim(case, limits, ctrl, witness):
 
 
 def run(seed):
-    return check(*make_case(seed))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "round-off limits")  # the outcome shows it
+        return check(*make_case(seed))

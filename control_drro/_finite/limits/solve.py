@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base.errors import SolverFailure, SynthesisError
 from ..._base.limits import check_memory
-from ..._base.linalg import Array
+from ..._base.linalg import Array, squared_norm
 from ..._control.policy import Policy
 from ..._problem.problem import Problem
 from ..._uncertainty.nominal import Centre
@@ -23,11 +23,12 @@ from .advice import explain
 from .certify import Proposal, lower_bound
 from .feasibility import Search
 from .margins import Caution, check_rows, measure
-from .newton import iterate
+from .newton import Iterate, iterate
 from .objectives import WorstMean, homogeneous, nominal_mean
 from .rows import Rows, make_rows
 from .system import MAX_DIRECT
 
+_ZERO = 1e-26  # a value this small, against the squared response, is round-off
 _MANY_ROWS = 160  # from here on they, and not the objective, set the cost of a step
 
 
@@ -170,9 +171,8 @@ def _newton(
     )
     best, stall, gap = None, Stall(25), _worst(form, inside) or 1.0
 
-    def proposal() -> Proposal:
-        assert best is not None
-        return Proposal(best.X, best.prices, best.forces, best.adversary(), best.steps)
+    def proposal(point: Iterate) -> Proposal:
+        return Proposal(point.X, point.prices, point.forces, point.adversary(), point.steps)
 
     try:
         for point in iterate(rows, objective, inside, gap, options.tol):
@@ -182,13 +182,14 @@ def _newton(
             if best is None or point.gap < best.gap:
                 best = point
                 if point.gap <= 0.99 * options.tol * point.value:
-                    yield proposal()
+                    yield proposal(point)
             stall.check(np.sqrt(point.gap * point.slackness))
         trouble = "Newton's method stopped making progress"
     except (SolverFailure, np.linalg.LinAlgError) as error:
         trouble = str(error)
     if best is not None:
-        yield proposal()
+        yield proposal(best)
+        yield proposal(point)  # round-off can make its estimated gap worse than its true one
     raise SolverFailure(trouble)
 
 
@@ -223,6 +224,6 @@ def _worst(form: NormalForm, X: Array) -> float:
 def _valued(form: NormalForm, solution: Solution, X: Array) -> Solution:
     """A solution with another ``X``, and its value."""
     candidate = Candidate(X[:, 1:], X[:, 0], None, solution.candidate.iterations)
-    return replace(
-        solution, candidate=candidate, bounds=replace(solution.bounds, upper=_worst(form, X))
-    )
+    zero = max(solution.bounds.zero, _ZERO * squared_norm(form.response(X[:, 1:])))
+    bounds = replace(solution.bounds, upper=_worst(form, X), zero=zero)
+    return replace(solution, candidate=candidate, bounds=bounds)

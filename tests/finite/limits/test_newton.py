@@ -52,6 +52,7 @@ def test_rows_that_are_left_out_at_first_still_hold(bound, rounds, monkeypatch):
         (1251, "certified"),  # or must not be held at all
         (1439, "certified"),  # a system so stiff that conjugacy is easily lost
         (2166, "certified"),  # radius 0, and a gain so large that it feels a trace of noise
+        (4298, "widened"),  # a value of 0, whose round-off grows with the gain
         (241, "infeasible"),  # advice on one signal, where the others' limits bind too
     ],
 )
