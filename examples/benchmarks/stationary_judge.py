@@ -212,6 +212,15 @@ class Judge:
     def response(self, angles):
         return self._rows(angles) @ self.loop(angles)
 
+    def seen_through(self, loop):
+        """The same, from another evaluation of the `loop`."""
+
+        def response(angles):
+            angles = np.where(angles == 0, 1e-10, angles)  # the open loop may have a pole at 1
+            return self._rows(angles) @ loop(angles)
+
+        return response
+
     def colour(self, angles):
         return np.linalg.solve(self.shape(angles), self.noise(angles))
 

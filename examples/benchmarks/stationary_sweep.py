@@ -4,6 +4,7 @@ Usage: python -m examples.benchmarks.stationary_sweep [--count 1000] [--first 0]
 
 The judge, in stationary_judge.py, recomputes each value, tries to beat each lower bound, and
 confirms the reason of each refusal. It sees a problem in good units, the package often in bad ones.
+Where their values differ, the loop's response is taken again in 50 digits.
 "Too slow" is a refusal for a pole within 1e-6 of the unit circle, which the judge finds too; the
 controller that comes with it is judged like any other.
 """
@@ -16,6 +17,7 @@ import numpy as np
 from scipy.linalg import block_diag, expm
 
 import control_drro as drro
+from examples.benchmarks.stationary_digits import precise_loop
 from examples.benchmarks.stationary_judge import Judge
 from examples.benchmarks.tally import command_line, tally
 
@@ -193,14 +195,16 @@ def verdict(case, ctrl):
         return f"a summed error drifts by {judge.drift:.1e}"
     value, gamma, pieces = judge.worst(judge.response)
     slack = SLACK * value + 1e-20
+    exact = value
+    if abs(value - claim.value) > slack:
+        exact = judge.worst(judge.seen_through(precise_loop(case, ctrl)))[0]
     raised = abs(judge.loop.poles).max() > 1 - 1e-4  # the package then adds its own round-off
-    blur = slack + 1e-12 / judge.margin() * value  # a slow pole magnifies the judge's round-off
-    if value > claim.value + blur or (value < claim.value - blur and not raised):
-        return f"the value is {value:.10g}, not {claim.value:.10g}"
+    if exact > claim.value + slack or (exact < claim.value - slack and not raised):
+        return f"the value is {exact:.10g}, not {claim.value:.10g}"
     bound = claim.lower_bound - slack
     if bound > 0 and case.design_kind.startswith("H"):
         return None if judge.proves(bound) else f"no disturbance proves the bound, {bound:.10g}"
-    if value + blur < claim.lower_bound or (bound > 0 and judge.beats(bound, value, gamma, pieces)):
+    if exact < bound or (bound > 0 and judge.beats(bound, value, gamma, pieces)):
         return f"a controller beats the lower bound, {claim.lower_bound:.10g}"
     return None
 
