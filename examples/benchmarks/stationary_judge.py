@@ -321,7 +321,7 @@ class Judge:
         if peak >= 1:
             return True
         narrow = (1 - 4.0 ** -np.arange(1, 15)) * np.exp(1j * angle)
-        for wide, near in ((1, 0), (3, 1), (3, 4)):
+        for wide, near in ((1, 0), (3, 1), (3, 4), (6, 4)):
             poles = np.concatenate([self.poles] * wide + [narrow, narrow.conj()] * near)
             angles, weights = quadrature(panels(poles))
             filters, root = basis(poles, angles), np.sqrt(weights)[:, None, None]
