@@ -186,8 +186,8 @@ def true_reasons(case):
     return [words for words, true in tests.items() if true]
 
 
-def verdict(case, ctrl):
-    """What is false in a controller's certificate, or None."""
+def verdict(case, ctrl, *, settle=True):
+    """What is false in a certificate, or None. To `settle` a dispute takes seconds."""
     claim, judge = ctrl.certificate, case.judge(ctrl)
     if not judge.stable:
         return "the loop is unstable"
@@ -196,7 +196,7 @@ def verdict(case, ctrl):
     value, gamma, pieces = judge.worst(judge.response)
     slack = SLACK * value + 1e-20
     exact = value
-    if abs(value - claim.value) > slack:
+    if settle and abs(value - claim.value) > slack:
         exact = judge.worst(judge.seen_through(precise_loop(case, ctrl)))[0]
     raised = abs(judge.loop.poles).max() > 1 - 1e-4  # the package then adds its own round-off
     if exact > claim.value + slack or (exact < claim.value - slack and not raised):

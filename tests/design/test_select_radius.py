@@ -1,6 +1,7 @@
 """Cross-validation of the radius."""
 
 import pickle
+from types import SimpleNamespace
 
 import control as ct
 import matplotlib.pyplot as plt
@@ -178,7 +179,11 @@ def test_neither_an_inner_radius_nor_zero_warns():
 
 def test_the_general_solver_takes_over_a_hard_fold(monkeypatch):
     usual = select(radii=[1, 3], folds=2).scores
-    monkeypatch.setattr(sweep, "_PATIENCE", 1)
+
+    def fail(*arguments, **options):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(sweep, "gain_newton", SimpleNamespace(solve=fail))
     assert_allclose(select(radii=[1, 3], folds=2).scores, usual, rtol=0.05)
 
 

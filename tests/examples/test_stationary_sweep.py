@@ -3,8 +3,12 @@
 import dataclasses
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
+import control_drro as drro
+from examples.benchmarks.stationary_digits import precise_loop
+from examples.benchmarks.stationary_judge import top
 from examples.benchmarks.stationary_sweep import Case, check, make_case, true_reasons, verdict
 
 
@@ -14,8 +18,23 @@ def test_a_random_problem_is_certified_or_refused_for_a_true_reason(seed):
     assert check(case)[0] == ("refused truly" if true_reasons(case) else "certified")
 
 
-def test_a_refusal_for_a_slow_pole_is_confirmed_and_its_controller_judged():
-    assert check(make_case(863))[0] in ("too slow", "certified")
+def test_a_pole_that_is_too_slow_is_named_and_the_best_controller_kept():
+    case = make_case(863)
+    with pytest.raises(drro.SynthesisError, match=r"integral of .* too slow") as caught:
+        case.design(tol=1e-8)
+    ctrl, angles = caught.value.controller, np.geomspace(1e-9, 3, 30)
+    assert case.judge(ctrl).margin() < 1e-6
+    peak = top(precise_loop(case, ctrl)(angles)).max()
+    assert 0.99 * ctrl.certificate.value < peak <= ctrl.certificate.value
+
+
+@pytest.mark.parametrize("seed", [0, 1, 5])
+def test_the_response_in_50_digits_is_the_judges(seed):
+    case, angles = make_case(seed), np.array([0, 0.01, 1])
+    ctrl = case.design()
+    judge = case.judge(ctrl)
+    precise = judge.seen_through(precise_loop(case, ctrl))
+    np.testing.assert_allclose(top(precise(angles)), top(judge.response(angles)), rtol=1e-7)
 
 
 def forged(ctrl, **claims):
@@ -28,7 +47,8 @@ def test_the_judge_catches_either_bound_when_it_is_slightly_off(seed):
     case = make_case(seed)
     ctrl, optimum = case.design(tol=1e-3), case.design().certificate.value
     assert verdict(case, ctrl) is None
-    assert "value" in verdict(case, forged(ctrl, value=ctrl.certificate.value * (1 - 1e-6)))
+    lowered = forged(ctrl, value=ctrl.certificate.value * (1 - 1e-6))
+    assert "value" in verdict(case, lowered, settle=False)
     raised = optimum * (1 + 1e-5)
     assert raised < ctrl.certificate.value
     assert "bound" in verdict(case, forged(ctrl, lower_bound=raised))
