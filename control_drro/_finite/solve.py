@@ -13,7 +13,8 @@ from .solvers.base import Candidate, Options, Stall
 from .solvers.best_response import best_response
 
 # How many candidates in a row may fail to lower the gap. ADMM's come often, and its gap wanders.
-_PATIENCE = {"consensus": 12}
+# "newton" must outlast one engine's tries, so that the next has its turn.
+_PATIENCE = {"consensus": 12, "newton": 8}
 
 
 @dataclass(frozen=True, eq=False)

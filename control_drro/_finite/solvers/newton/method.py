@@ -7,6 +7,7 @@ is the other's fallback. With no nominal, `arveson` goes before both.
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ...normal_form import NormalForm
 from ..base import Candidate, Options
 from . import arveson, gain_newton, interior_point
 
+_TRIES = 4  # candidates that may fail their certificate before the next method takes over
 _FALLBACK_SECONDS = 60.0  # the longest that is worth spending once the gain's method has stalled
 
 
@@ -40,7 +42,7 @@ def solve(form: NormalForm, options: Options) -> Iterator[Candidate]:
         engines.insert(0, arveson.solve)
     for engine in engines[:-1]:
         with suppress(SolverFailure, np.linalg.LinAlgError):
-            yield from engine(form, options)
+            yield from islice(engine(form, options), _TRIES)
     yield from engines[-1](form, options)
 
 
