@@ -49,7 +49,8 @@ def trajectory_plot(
         One for each signal: a new figure unless given.
     constraints : dict, Performance or Comparison, optional
         Bounds to draw, dashed: a dict by label as in `drro_synthesize`, or a result of `evaluate`
-        or `compare` with limits in any form.
+        or `compare` with limits in any form. Only a result knows which outputs have a direct term,
+        and so are limited from step 0.
 
     Returns
     -------

@@ -15,6 +15,13 @@ def test_a_plain_problem_is_truly_certified(seed):
     assert check(make_case(seed))[0] == "certified"
 
 
+@pytest.mark.parametrize(
+    "kind, seed", [("float32", 100335), ("shaped ball", 104372), ("reference", 104695)]
+)
+def test_a_singular_nominal_that_jams_the_solver_is_truly_certified(kind, seed):
+    assert check(of_kind(kind, seed))[0] == "certified"
+
+
 def test_each_kind_is_truly_certified(capsys):
     assert main(3 * len(KINDS)) == {"certified": 3 * len(KINDS)}
     assert capsys.readouterr().out.count("| 3 | 0 | 0 | 0 | 0 |") == len(KINDS)

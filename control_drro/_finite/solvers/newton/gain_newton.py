@@ -18,6 +18,7 @@ _CENTRED = 5.0  # the Newton decrement, in units of the barrier's weight, at whi
 _FALL = 0.2  # and by how much at the least
 _HARD = 12  # products in one step, which show that the nearest pole is felt
 _ROOM = 0.007  # of gamma: the distance from that pole that holding the adversary keeps
+_SHORTENED, _PINNED = 3, 1e-6  # steps in a row, and the distance from the pole, of a jam
 _FAINT = 0.05  # the share in the Hessian below which a singular direction is left out of it
 _SINGLE = 1e5  # the condition number up to which single precision serves
 
@@ -65,6 +66,7 @@ class _Path:
         self._centred = max(_CENTRED, size if rank == size else 0)
         self._gradient: Gradient | None = None
         self._share, self._decrement, self._products = 1.0, np.inf, 0
+        self._shortened = 0  # steps in a row
         self._accuracy, self._room, self._centred_gap = 0.1, _ROOM, np.inf
 
     def look(self) -> float:
@@ -83,12 +85,14 @@ class _Path:
         gap, upper = self._gradient.gap, self._gradient.upper
         # Where the nominal outweighs the barrier, the function is smooth by itself: a point counts
         # as centred sooner, and the barrier's weight may fall much further.
-        if centred := self._decrement * self._share <= self._centred * mu:
+        # So near a pole, round-off moves the adversary and shortens every step, unless it is held.
+        pinned = self._shortened >= _SHORTENED and point.room < _PINNED
+        if centred := pinned or self._decrement * self._share <= self._centred * mu:
             floor = max(self.goal, EPS) / 3 * upper / len(point.form.factor)
             if mu <= 1.1 * floor and gap > self._centred_gap / 4:
                 self._accuracy, self._room = max(self._accuracy / 3, 1e-6), self._room / 2
             self._centred_gap = gap
-            if point.lean or (self._products >= _HARD and point.room < 3 * self._room):
+            if point.lean or pinned or (self._products >= _HARD and point.room < 3 * self._room):
                 point = self.point = point.held(self._room * point.gamma)
                 self._gradient = Gradient(point, self._dtype)
         system, self._gradient = NewtonSystem(self._gradient, _FAINT), None
@@ -107,7 +111,7 @@ class _Path:
         if not length and not centred:
             raise SolverFailure("the gap stopped falling")
         self._decrement = decrement * (ratio if share < 0.3 else 1.0) if length == 1 else np.inf
-        self._share = share
+        self._share, self._shortened = share, self._shortened + 1 if length < 1 else 0
         barrier_spends = mu * self.point.pressure * self.point.gamma / upper
         self.smooth = share * ratio < 1e-4 and barrier_spends < 0.05 * self.goal
 
