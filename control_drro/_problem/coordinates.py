@@ -5,6 +5,7 @@ In a triangular form they are entries of ``A``. The change is made in extended p
 new matrices are those of the user's plant, and not of one nearby.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -24,10 +25,19 @@ _FRAGILE = 1e-9  # the `drift` from which other coordinates are tried
 _GAIN = 100  # and by how much they must lower it
 
 
+def _factors(count: int) -> Array:
+    pattern = np.random.default_rng(0).uniform(-1, 1, count)
+    return 1 + np.copysign(EPS, pattern) + 3 * EPS * pattern
+
+
+_FACTORS = _factors(1024)  # for a small matrix, seeding would take longer than all else
+
+
 def nudged(array: Array) -> Array:
     """The array, off in its last digits. Zeros stay, and so do steps that are alike."""
-    pattern = np.random.default_rng(0).uniform(-1, 1, array.shape[-2:])
-    factor = 1 + np.copysign(EPS, pattern) + 3 * EPS * pattern
+    shape = array.shape[-2:]
+    count = math.prod(shape)
+    factor = (_FACTORS[:count] if count <= len(_FACTORS) else _factors(count)).reshape(shape)
     return each_step(lambda steps: steps * factor, array) if array.ndim == 3 else array * factor
 
 

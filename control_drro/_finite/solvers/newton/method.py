@@ -58,4 +58,4 @@ def _seconds(form: NormalForm) -> tuple[float, float]:
     if 8 * (unknowns**2 + count * rank * (3 * rows + 20 * rank)) > 0.6 * MAX_BYTES:
         return on_gain, np.inf
     each = 2.5e-4 + 2e-8 * rank**3 + 4e-10 * rank**4 + 1e-10 * rows**3 + 1e-7 * rows**2
-    return on_gain, 1e-10 * unknowns**3 + count * each
+    return on_gain, 0.012 + 1e-10 * unknowns**3 + count * each
