@@ -15,8 +15,8 @@ from .._uncertainty import sdp_expectation
 from .._uncertainty.bounded import bounded_worst_case, make_support
 from .._uncertainty.ellipsoid import Ellipsoid
 from .._uncertainty.nominal import Moments, _flat
-from .._uncertainty.quadratic import free_gain
 from .._uncertainty.samples import Samples
+from .._uncertainty.worst_case import free_gain
 
 _MEANING = "one for each entry of the quadratic's xi"
 

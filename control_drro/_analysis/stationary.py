@@ -7,8 +7,8 @@ import control as ct
 import numpy as np
 from scipy.linalg import null_space
 
+from .._base.errors import warn
 from .._base.linalg import Array
-from .._base.notices import warn
 from .._control.designed import Designed
 from .._control.loop import make_policy
 from .._control.stationary_policy import StationaryPolicy

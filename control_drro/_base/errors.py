@@ -1,6 +1,10 @@
-"""The package's own exceptions."""
+"""The package's own exceptions, and its warnings."""
 
+import inspect
+import warnings
 from typing import Any
+
+_PACKAGE = __name__.partition(".")[0] + "."
 
 
 class SynthesisError(RuntimeError):
@@ -62,3 +66,11 @@ class InfeasibleError(SynthesisError):
 
 class SolverFailure(Exception):
     """A solver can propose nothing more; the message says why."""
+
+
+def warn(message: str) -> None:
+    """Warn from the first frame outside the package, however deep the call has gone."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

@@ -8,8 +8,8 @@ import control as ct
 import numpy as np
 
 from .._base.checks import as_array, as_count
+from .._base.errors import warn
 from .._base.labels import locate
-from .._base.notices import warn
 from .._problem.plant import Channels, Model, Plant, Wiring, is_infinite, make_model, make_plant
 from .controller import PurifiedOutputController
 from .designed import Designed

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.errors import SynthesisError
+from .._base.errors import SynthesisError, warn
 from .._base.linalg import EPS, Array, squared_norm
-from .._base.notices import warn
 from .._control.certificate import Certificate
 from .._control.law import Law, run_loop
 from .._problem.coordinates import is_fragile, nudged

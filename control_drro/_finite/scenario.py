@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import as_radius
+from .._base.errors import warn
 from .._base.limits import check_memory
 from .._base.linalg import Array, squared_norm
-from .._base.notices import warn
 from .._control.law import Law, run_loop
 from .._problem.coordinates import in_good_coordinates
 from .._problem.problem import Problem

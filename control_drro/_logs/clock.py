@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.errors import warn
 from .._base.linalg import Array
-from .._base.notices import warn
 from .stamps import DAY, HOUR
 from .times import Times
 

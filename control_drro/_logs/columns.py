@@ -8,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._base.errors import warn
 from .._base.labels import locate, match
 from .._base.linalg import Array
-from .._base.notices import warn
 from .clock import Step
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._base.errors import warn
 from .._base.linalg import Array
-from .._base.notices import warn
 from .dialects import read_numbers
 from .stamps import DAY, HOUR, has_date, has_time, read_stamps
 

@@ -17,8 +17,8 @@ from .._base.linalg import EPS, Array, flush, row_dots, squared_norm
 from .._problem.metric import Metric
 from .ellipsoid import Ellipsoid
 from .graded import graded_spectrum
-from .quadratic import free_gain
 from .samples import Samples
+from .worst_case import free_gain
 
 _GAP = 1e-13  # between the bound and the distribution, against what the adversary gains
 _MAX_PRICES = 120

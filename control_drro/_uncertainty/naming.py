@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._base.errors import warn
 from .._base.labels import locate
 from .._base.linalg import Array
-from .._base.notices import warn
 from .._logs.columns import Columns
 from .._problem.layout import Layout
 

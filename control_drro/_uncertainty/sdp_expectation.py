@@ -15,7 +15,7 @@ from .._base.errors import SolverFailure, SynthesisError
 from .._base.linalg import EPS, Array, triangle
 from . import support_lmis
 from .bounded import Support, bounded_worst_case
-from .quadratic import free_gain
+from .worst_case import free_gain
 
 _TOL = 1e-6
 _WAY_OUT = 'use method="eigen"'

@@ -7,8 +7,8 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._base.errors import warn
 from ..._base.linalg import Array
-from ..._base.notices import warn
 from ..._problem.filters import Filter
 from ..._problem.plant import Channels, Model, make_model
 from ..._uncertainty.colored import ColoredNoise

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ..._base.errors import warn
 from ..._base.limits import check_memory
 from ..._base.linalg import Array
-from ..._base.notices import warn
 from ..._logs.stretches import Log, read_log
 from ..._problem.plant import Model
 from .residuals import settling
