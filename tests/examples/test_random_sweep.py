@@ -4,9 +4,9 @@ import dataclasses
 
 import pytest
 
-from examples.benchmarks.random_cases import KINDS, Case, make_case, of_kind
-from examples.benchmarks.random_judge import decimal, true_value
-from examples.benchmarks.random_sweep import check, main
+from examples.benchmarks.sweeps.finite import check, main
+from examples.benchmarks.sweeps.finite_cases import KINDS, Case, make_case, of_kind
+from examples.benchmarks.sweeps.finite_judge import decimal, true_value
 from tests.literal import Literal
 
 

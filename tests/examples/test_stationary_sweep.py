@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import control_drro as drro
-from examples.benchmarks.stationary_digits import precise_loop
-from examples.benchmarks.stationary_judge import top
-from examples.benchmarks.stationary_sweep import Case, check, make_case, true_reasons, verdict
+from examples.benchmarks.sweeps.stationary import Case, check, make_case, true_reasons, verdict
+from examples.benchmarks.sweeps.stationary_digits import precise_loop
+from examples.benchmarks.sweeps.stationary_judge import top
 
 
 @pytest.mark.parametrize("seed", [*range(30), 1288, 11105, 60082])

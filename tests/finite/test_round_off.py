@@ -9,8 +9,8 @@ from scipy import signal
 
 import control_drro as drro
 from control_drro._problem import coordinates
-from examples.benchmarks.random_cases import Case, graded, make_case, white
-from examples.benchmarks.random_judge import decimal, true_value
+from examples.benchmarks.sweeps.finite_cases import Case, graded, make_case, white
+from examples.benchmarks.sweeps.finite_judge import decimal, true_value
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -79,7 +79,7 @@ def test_a_regret_that_the_last_digits_decide_gets_wide_bounds_and_a_warning(rad
     case = barely_moved(radius)
     with pytest.warns(UserWarning, match="round-off limits .* small difference") as caught:
         ctrl = case.design()
-    assert caught[0].filename.endswith("random_cases.py")
+    assert caught[0].filename.endswith("finite_cases.py")
     proof = ctrl.certificate
     assert 0.5 * proof.value < proof.lower_bound < true_value(case, ctrl, decimal)[0] < proof.value
     assert proof.gap == pytest.approx(1 - proof.lower_bound / proof.value)

@@ -5,7 +5,7 @@ import pytest
 
 import control_drro as drro
 from control_drro._finite.limits import newton, solve
-from examples.benchmarks.random_limits import check, make_case, run
+from examples.benchmarks.sweeps.limits import check, make_case, run
 from tests.limited import Limited
 
 

@@ -12,8 +12,8 @@ from control_drro._finite.solvers.support import linear, path
 from control_drro._finite.solvers.support.point import Point
 from control_drro._finite.solvers.support.system import NewtonSystem
 from examples.benchmarks import support as benchmark
-from examples.benchmarks.random_cases import Case, of_kind
-from examples.benchmarks.random_judge import true_value as judged_value
+from examples.benchmarks.sweeps.finite_cases import Case, of_kind
+from examples.benchmarks.sweeps.finite_judge import true_value as judged_value
 from tests.finite.solvers.test_sdp_support import (
     CRITERIA,
     SCALAR,

@@ -1,6 +1,6 @@
 """Solve many seeded random problems over a finite horizon, and judge each certificate.
 
-Usage: python -m examples.benchmarks.random_sweep [--count N] [--first N] [--workers N] [--kind K]
+Usage: python -m examples.benchmarks.sweeps.finite [--count N] [--first N] [--workers N] [--kind K]
 
 The controller's true value must be the certified one, or lie between the bounds where round-off
 has widened them. A second design, to a hundredfold smaller tolerance, must not beat the lower
@@ -16,9 +16,9 @@ import numpy as np
 
 import control_drro as drro
 
-from . import random_limits
-from .random_cases import KINDS, of_kind
-from .random_judge import decimal, extended, true_value
+from . import limits
+from .finite_cases import KINDS, of_kind
+from .finite_judge import decimal, extended, true_value
 from .tally import command_line, tally
 
 OUTCOMES = ("certified", "widened", "not certified", "refused", "FALSE")
@@ -74,7 +74,7 @@ def check(case):
 
 def run(seed, kind=None):
     if kind == "limits":
-        return kind, *random_limits.run(seed)
+        return kind, *limits.run(seed)
     kind = kind or list(KINDS)[seed % len(KINDS)]
     case = of_kind(kind, seed)
     outcome, details, seconds = check(case)

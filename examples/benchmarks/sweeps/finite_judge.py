@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import minimize_scalar
 
-from .random_support import confined_value
+from .support import confined_value
 
 
 def extended(array):

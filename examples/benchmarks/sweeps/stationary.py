@@ -1,6 +1,6 @@
 """Design for many seeded random problems at the infinite horizon, and judge each certificate.
 
-Usage: python -m examples.benchmarks.stationary_sweep [--count 1000] [--first 0] [--workers 1]
+Usage: python -m examples.benchmarks.sweeps.stationary [--count 1000] [--first 0] [--workers 1]
 
 The judge, in stationary_judge.py, recomputes each value, tries to beat each lower bound, and
 confirms the reason of each refusal. It sees a problem in good units, the package often in bad ones.
@@ -17,9 +17,9 @@ import numpy as np
 from scipy.linalg import block_diag, expm
 
 import control_drro as drro
-from examples.benchmarks.stationary_digits import precise_loop
-from examples.benchmarks.stationary_judge import Judge
-from examples.benchmarks.tally import command_line, tally
+from examples.benchmarks.sweeps.stationary_digits import precise_loop
+from examples.benchmarks.sweeps.stationary_judge import Judge
+from examples.benchmarks.sweeps.tally import command_line, tally
 
 DESIGNS = ("DRRO regret", "DRRO cost", "DRRO regret", "LQG", "H-infinity cost", "H-infinity regret")
 PLANTS = ("stable", "unstable", "integrating", "fast sampling", "badly scaled")

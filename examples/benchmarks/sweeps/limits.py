@@ -1,6 +1,6 @@
 """Random problems with limits, and a judge that shares nothing with the solver.
 
-Usage: python -m examples.benchmarks.random_sweep --kind limits
+Usage: python -m examples.benchmarks.sweeps.finite --kind limits
 
 Each is a problem of the random sweep, with bounds on some controls, states and outputs. Half have
 a witness: a controller for other weights, around which the bounds are drawn. Calling those
@@ -19,9 +19,9 @@ from scipy.stats import norm
 
 import control_drro as drro
 
-from . import random_cases
-from .random_judge import extended, true_value
-from .random_judge import run as run_policy
+from . import finite_cases
+from .finite_judge import extended, true_value
+from .finite_judge import run as run_policy
 
 
 def worst_range(case, ctrl, limits):
@@ -42,7 +42,7 @@ def worst_range(case, ctrl, limits):
 
 def make_case(seed):
     """A problem, the keywords of its limits, and a witness or None."""
-    case, rng = random_cases.make_case(seed), np.random.default_rng([seed, 1])
+    case, rng = finite_cases.make_case(seed), np.random.default_rng([seed, 1])
     case = replace(case, radius=10 ** rng.uniform(-3, 1.5) * (rng.random() > 0.2))
     limits = {
         "risk": float(rng.choice([0.3, 0.05, 1e-3])),

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag, solve_discrete_lyapunov, toeplitz
 
 import control_drro as drro
 
-from .random_support import confine
+from .support import confine
 
 PLANTS = ("stable", "unstable", "near-uncontrollable", "badly scaled")
 NOMINALS = ("full rank", "ill-conditioned", "few samples", "silent signals", "zero")

@@ -1,0 +1,1 @@
+"""Seeded random problems, and judges of their certificates that share no code with the package."""
