@@ -13,7 +13,7 @@ from tests.literal import Literal
 from tests.plants import boeing_747
 from tests.proof import assert_close, assert_value, inputs_for, newton
 
-# Written by release 0.1.0. Every later release must open it, so it is never regenerated.
+# Written by release 0.1.0. Later releases must open it and its neighbours: never write them again.
 VERSION_1 = Path(__file__).parents[1] / "data" / "controller_v1.npz"
 Y = [[1, -1], [0.5, 2], [-3, 0]]
 
@@ -50,6 +50,20 @@ def test_a_file_of_version_1_still_gives_the_same_inputs(ctrl):
     A, B, C, D = [[0.9, 0.3], [-0.2, 1.1]], [[0, 1], [1, 0.5]], np.tri(2), [[0, 0.2], [0.1, 0]]
     literal = Literal(ct.ss(A, B, C, D, dt=0.1), 3, Ju=2 * np.eye(3), disturbances=1)
     assert_value(ctrl, literal, mean=np.arange(11) / 10)
+
+
+def test_files_of_version_2_still_give_the_same_inputs():
+    finite = drro.load_controller(VERSION_1.with_name("controller_v2_finite.npz"))
+    expected = [0.9474588076232362, 0.04019639731951041, 0.2826312447070859]
+    assert_close(inputs_for(finite, Y).ravel(), expected, 1e-13)
+    assert (finite.name, finite.certificate.margin) == ("archived", 7.923224128434445)
+
+    endless = drro.load_controller(VERSION_1.with_name("controller_v2_stationary.npz"))
+    stepper = endless.stepper(saturation=(-1, 1))
+    inputs = [stepper.step(y, setpoint=0.5)[0] for y in np.divide(Y, 4)]
+    assert_close(inputs, [-0.865155620730155, -0.09363330910645164, 1], 1e-13)
+    assert endless.input_labels == ["left", "right", "left_ref"]
+    assert (endless.horizon, endless.certificate.value) == (np.inf, 79.15047876100137)
 
 
 def test_the_function_that_old_pickles_name_is_still_there(ctrl):
