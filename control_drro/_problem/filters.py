@@ -5,11 +5,11 @@ from typing import Any
 
 import control as ct
 import numpy as np
-from scipy.linalg import block_diag, lapack, schur
+from scipy.linalg import lapack, schur
 from scipy.sparse.csgraph import connected_components
 
 from .._base.checks import as_array
-from .._base.linalg import Array, triangle
+from .._base.linalg import Array, corner_to_corner, triangle
 
 _MARGIN = 1e-10  # a pole this near the unit circle counts as on it
 
@@ -32,7 +32,7 @@ class Filter:
     @classmethod
     def side_by_side(cls, *filters: "Filter") -> "Filter":
         """Filters that each keep their own inputs and outputs."""
-        return cls(*(block_diag(*(getattr(each, m) for each in filters)) for m in "ABCD"))
+        return cls(*(corner_to_corner(*(getattr(each, m) for each in filters)) for m in "ABCD"))
 
     def outputs(self, order: list[int]) -> "Filter":
         """The same with these outputs, in this order."""
@@ -55,10 +55,10 @@ class Filter:
 
         The powers of a companion matrix lose all accuracy: see `triangular`.
         """
-        factor, power = self.B, self.A
-        while np.abs(power).max(initial=0.0) > 1e-18 and factor.size:
-            factor, power = triangle(np.hstack([factor, power @ factor]).T).T, power @ power
-        return factor
+        rows, power = self.B.T, self.A.T
+        while np.vdot(power, power) > 1e-36 and rows.size:
+            rows, power = triangle(np.concatenate([rows, rows.dot(power)])), power.dot(power)
+        return rows.T
 
 
 @dataclass(frozen=True, eq=False)

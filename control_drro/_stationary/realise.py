@@ -1,9 +1,8 @@
 """A law as a policy: with its integrators, set points, operating point and anti-windup."""
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from .._base.linalg import Array
+from .._base.linalg import Array, corner_to_corner
 from .._control.stationary_policy import StationaryPolicy
 from .._problem.filters import Filter
 from .figures.systems import steady_gain
@@ -20,7 +19,7 @@ def realise(form: NormalForm, law: Filter, rest: Steady) -> StationaryPolicy:
     Dm, Dq, _ = np.hsplit(law.D, [plant.ny, plant.ny + count])
     feedforward = _feedforward(form, law) if held else np.zeros((plant.nu, 0))
 
-    A = block_diag(law.A, np.eye(count))
+    A = corner_to_corner(law.A, np.eye(count))
     A[:order, order:] = Bq
     B = np.block([[Bm, np.zeros((order, len(held)))], [lift.summed, -lift.summed[:, held]]])
     C, D = np.hstack([law.C, Dq]), np.hstack([Dm, feedforward])

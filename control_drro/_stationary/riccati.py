@@ -93,7 +93,7 @@ def double(A: Array, reach: Array, root: Array) -> Array | None:
         gained, seen = inverse @ root @ A, inverse @ seen @ A.T
         if (np.square(gained).sum(axis=0) <= 1e-20 * np.square(root).sum(axis=0)).all():
             return root
-        root = triangle(np.vstack([root, gained]))
+        root = triangle(np.concatenate([root, gained]))
         A, reach = A @ A - seen.T @ gained, reach + A @ reach @ A.T - seen.T @ seen
         reach = (reach + reach.T) / 2
     raise np.linalg.LinAlgError("the doubling did not settle")

@@ -17,7 +17,7 @@ import numpy as np
 
 from examples.benchmarks import speed_cases as cases
 from examples.benchmarks.alternatives import Regret
-from examples.benchmarks.stopwatch import measure
+from examples.benchmarks.stopwatch import in_turn, measure
 
 
 @dataclass
@@ -30,6 +30,9 @@ class Bench:
 
     def run(self, function, *arguments, patience=1.0, **options):
         return measure(function, *arguments, patience=0 if self.quick else patience, **options)
+
+    def in_turn(self, *calls):
+        return in_turn(partial(self.run, patience=0.5), *calls, rounds=1 if self.quick else 3)
 
     def rows(self, full, quick):
         """Each case that is asked for, after its label. A case starts with a plant and a T."""
@@ -71,6 +74,11 @@ def beside_alternatives(bench):
             if (measured := bench.run(cases.CONTENDERS[name], T, cap=cap)) is None:
                 break
             found[T] = measured
+    closest = [name for name in results if name in ('"newton"', "Frank-Wolfe, tuned")]
+    for T in horizons[:4]:
+        again = bench.in_turn(*((cases.CONTENDERS[name], T) for name in closest))
+        for name, measured in zip(closest, again, strict=True):
+            results[name][T] = measured
     rows = [["method", *(f"T={T}" for T in horizons)]]
     for name, found in results.items():
         rows.append([name, *(duration(found[T].seconds) if T in found else "" for T in horizons)])
@@ -130,9 +138,9 @@ def many_states(bench):
     full = [("55 x 2 x 2", 25), ("120 x 2 x 2", 25), ("50 x 2 x 2", 100), ("mass-spring", 200)]
     rows = [["design", "regret", "its peak memory", '`criterion="cost"`', "`hinf_synthesize`"]]
     for label, *case in bench.rows(full, [("4 x 2 x 2", 5)]):
-        regret = bench.run(cases.certificate, *case)
-        others = partial(cases.certificate, criterion="cost"), cases.hinf
-        ratios = (bench.run(call, *case).seconds / regret.seconds for call in others)
+        calls = cases.certificate, partial(cases.certificate, criterion="cost"), cases.hinf
+        regret, *others = bench.in_turn(*((call, *case) for call in calls))
+        ratios = (other.seconds / regret.seconds for other in others)
         rows.append([label, *figures(regret), *(f"{ratio:.1f}x" for ratio in ratios)])
     return table(*rows)
 

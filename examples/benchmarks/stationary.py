@@ -2,7 +2,7 @@
 
 Usage: python -m examples.benchmarks.stationary [--docs docs] [--quick] [table ...]
 
-All the tables together take about two minutes on an idle machine. With --docs it writes them into
+All the tables together take about a minute on an idle machine. With --docs it writes them into
 infinite-horizon.md and hinf.md.
 """
 
@@ -18,7 +18,7 @@ from scipy.linalg import block_diag, logm
 import control_drro as drro
 from examples.benchmarks.speed import duration, table
 from examples.benchmarks.speed_cases import random_plant
-from examples.benchmarks.stopwatch import measure
+from examples.benchmarks.stopwatch import in_turn, measure
 from examples.plants import boeing_747, mass_spring, pendulum
 
 RADII = (0.1, 1, 10)
@@ -67,7 +67,8 @@ def against_a_finite_horizon(run, plants, radii):
     rows = [["plant", "r", f"T={steps}", "T=inf", "states", "gap", "ratio", "states at tol=1e-2"]]
     for plant in plants(REFERENCE):
         for radius in radii:
-            finite, found = run(robust, plant, radius, steps), run(robust, plant, radius)
+            calls = (robust, plant, radius, steps), (robust, plant, radius)
+            finite, found = in_turn(run, *calls, rounds=len(radii))
             ratio, loose = finite.seconds / found.seconds, robust(plant, radius, tol=1e-2)[0]
             name = f"{plant}, {PLANTS[plant]().nstates} states"
             rows.append(

@@ -40,6 +40,12 @@ def measure(function, *arguments, cap=600.0, patience=1.5):
         process.join()
 
 
+def in_turn(run, *calls, rounds=3):
+    """The best of each ``run(*call)`` over rounds in turn, so that the machine's drift cancels."""
+    found = [[run(*call) for call in calls] for _ in range(rounds)]
+    return [min(each, key=lambda one: one.seconds) for each in zip(*found, strict=True)]
+
+
 def _repeat(pipe, function, arguments, cap, patience):
     before, times = _peak_megabytes(), []
     signal.setitimer(signal.ITIMER_PROF, cap)  # its signal ends the process
