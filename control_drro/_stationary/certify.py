@@ -3,13 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._control.stationary_policy import StationaryPolicy
 from .._problem.coordinates import nudged
+from .lift import Lift
 from .modes import spectral_radius
 from .scenario import Scenario, UnboundedLoop
 
-_SLOW = 1e-4  # a pole this near the unit circle is slow
+_FRAGILE = 1e4  # the loop's size, over its slowest pole's distance from the unit circle
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,8 @@ class Bounds:
 def worst_value(scenario: Scenario, policy: StationaryPolicy, radius: float, hint: float) -> float:
     """The policy's worst case, with no grid; infinite if its loop or its observer is unstable.
 
-    A slow pole magnifies round-off. The value is then taken again with each matrix off in its last
-    digits, and raised by ten times the differences.
+    A slow pole magnifies round-off, and so do large gains that cancel in the loop. The value is
+    then taken again with each matrix off in its last digits, and raised by ten times the changes.
     """
     if spectral_radius(policy.A - policy.windup @ policy.C) >= 1:
         return np.inf
@@ -43,7 +45,8 @@ def worst_value(scenario: Scenario, policy: StationaryPolicy, radius: float, hin
     try:
         figures = scenario.figures(policy, criterion)
         worst = figures.worst(radius, hint if 0 < hint < np.inf else None)
-        if not np.isfinite(worst.value) or spectral_radius(figures.response.A) < 1 - _SLOW:
+        margin = 1 - spectral_radius(figures.response.A)
+        if not np.isfinite(worst.value) or _loop_size(scenario.lift, policy) < _FRAGILE * margin:
             return float(worst.value)
         blur = 0.0
         for name in "ABCD":
@@ -55,3 +58,13 @@ def worst_value(scenario: Scenario, policy: StationaryPolicy, radius: float, hin
     except (UnboundedLoop, np.linalg.LinAlgError):
         return np.inf
     return float(worst.value + 10 * blur)
+
+
+def _loop_size(lift: Lift, policy: StationaryPolicy) -> float:
+    """The largest entry of the loop's matrix in balanced units, or 1 if that is more."""
+    h, ny = slice(lift.hidden), policy.ny
+    on_plant = np.hstack(
+        [lift.A[h, h] + lift.B[h] @ policy.D[:, :ny] @ lift.C[:, h], lift.B[h] @ policy.C]
+    )
+    loop = np.vstack([on_plant, np.hstack([policy.B[:, :ny] @ lift.C[:, h], policy.A])])
+    return float(np.abs(lapack.dgebal(loop, scale=1)[0]).max(initial=1.0)) if loop.size else 1.0

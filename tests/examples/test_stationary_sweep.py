@@ -28,6 +28,13 @@ def test_a_pole_that_is_too_slow_is_named_and_the_best_controller_kept():
     assert 0.99 * ctrl.certificate.value < peak <= ctrl.certificate.value
 
 
+def test_large_gains_that_cancel_widen_the_value_until_it_is_true():
+    case = make_case(202783)  # round-off moves its value by 5e-6, with no slow pole
+    with pytest.raises(drro.SynthesisError, match="round-off") as caught:
+        case.design()
+    assert verdict(case, caught.value.controller) is None
+
+
 @pytest.mark.parametrize("seed", [0, 1, 5])
 def test_the_response_in_50_digits_is_the_judges(seed):
     case, angles = make_case(seed), np.array([0, 0.01, 1])

@@ -196,15 +196,14 @@ def verdict(case, ctrl, *, settle=True):
     value, gamma, pieces = judge.worst(judge.response)
     slack = SLACK * value + 1e-20
     exact = value
-    if settle and abs(value - claim.value) > slack:
+    if settle and not claim.lower_bound - slack <= value <= claim.value + slack:
         exact = judge.worst(judge.seen_through(precise_loop(case, ctrl)))[0]
-    raised = abs(judge.loop.poles).max() > 1 - 1e-4  # the package then adds its own round-off
-    if exact > claim.value + slack or (exact < claim.value - slack and not raised):
-        return f"the value is {exact:.10g}, not {claim.value:.10g}"
+    if not claim.lower_bound - slack <= exact <= claim.value + slack:
+        return f"the value is {exact:.10g}, outside the bounds of {claim}"
     bound = claim.lower_bound - slack
     if bound > 0 and case.design_kind.startswith("H"):
         return None if judge.proves(bound) else f"no disturbance proves the bound, {bound:.10g}"
-    if exact < bound or (bound > 0 and judge.beats(bound, value, gamma, pieces)):
+    if bound > 0 and judge.beats(bound, value, gamma, pieces):
         return f"a controller beats the lower bound, {claim.lower_bound:.10g}"
     return None
 
