@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import lapack, schur
 
 Array = NDArray[Any]
 
@@ -75,6 +75,16 @@ def times_upper(matrix: Array, upper: Array) -> Array:
         stop = start + _PANEL
         np.matmul(matrix[:, :stop], upper[:stop, start:stop], out=product[:, start:stop])
     return product
+
+
+def complex_schur(matrix: Array) -> tuple[Array, Array]:
+    """The upper triangular ``T`` and the unitary ``Z`` of ``matrix = Z T Z*``."""
+    if len(matrix) <= _SMALL and np.isfinite(matrix).all():
+        upper, _, _, basis, _, failed = lapack.zgees(lambda _: None, matrix)
+        if not failed:
+            return upper, basis
+    upper, basis = schur(matrix, output="complex")
+    return upper, basis
 
 
 def gram_spectrum(matrix: Array) -> tuple[Array, Array]:

@@ -45,8 +45,7 @@ class Point:
     def __init__(self, ball: Ball, sampled: Sampled, weights: Array, Y: Array, mu: float) -> None:
         self.ball, self.sampled, self.weights, self.shape = ball, sampled, weights, Y.shape[1:]
         M = sampled.response(Y)
-        s, self.U = np.linalg.eigh(M @ adjoint(M))
-        self.s, self.rotated = np.maximum(s, 0.0), adjoint(self.U) @ M
+        self.s, self.U, self.rotated = _spectra(M)
         self.H = self.rotated @ sampled.factor
         self.energies = np.square(self.H.view(float)).sum(axis=2)
         poles, energies = ball.mean_spectrum() if len(ball.constant) else ((), ())
@@ -55,7 +54,7 @@ class Point:
         self._poles = np.concatenate([self.s.ravel(), poles, [0.0]])
         self._energies = np.concatenate([(weights[:, None] * self.energies).ravel(), energies, [0]])
         shares = np.full(len(weights), 1 / (len(weights) - 1))
-        shares[[0, -1]] /= 2
+        shares[0] = shares[-1] = shares[0] / 2
         self.density = (shares / weights)[:, None, None]  # of the nodes, and so of the barrier
         self._counts = np.concatenate(
             [np.repeat(shares, rows), np.zeros(len(poles)), [self.columns - rows]]
@@ -74,6 +73,14 @@ class Point:
             self.pressure = float(self._counts @ inverse)  # the barrier's slope in gamma, over -mu
             pulls = 2 * self._energies * self._poles * inverse + barrier
             self.curvature = float(pulls @ inverse**2)
+
+
+def _spectra(M: Array) -> tuple[Array, Array, Array]:
+    """For each matrix, the eigenvalues and the vectors ``U`` of ``M M*``, and ``U* M``."""
+    if M.shape[1] == 1:
+        return (M * M.conj()).real.sum(axis=2), np.ones((len(M), 1, 1), complex), M
+    s, U = np.linalg.eigh(M @ adjoint(M))
+    return np.maximum(s, 0.0), U, adjoint(U) @ M
 
 
 def _least(

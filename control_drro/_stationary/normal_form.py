@@ -23,6 +23,8 @@ def adjoint(stack: Array) -> Array:
 
 def lower_factor(stack: Array) -> Array:
     """For each matrix ``X``, the lower triangular ``L`` with ``L L* = X* X``."""
+    if stack.shape[2] == 1:
+        return np.hypot.reduce(np.abs(stack), axis=1, keepdims=True).astype(stack.dtype)
     return adjoint(np.asarray(np.linalg.qr(stack, mode="r")))
 
 

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import schur
 
-from ..._base.linalg import EPS, Array, squared_norm
+from ..._base.linalg import EPS, Array, complex_schur, squared_norm
 from ..._problem.filters import Filter, triangular
 
 
@@ -40,7 +39,7 @@ def frequency_response(f: Filter, angles: Array) -> Array:
     count, inputs = len(angles), f.D.shape[1]
     if not len(f.A):
         return np.tile(f.D.astype(complex), (count, 1, 1))
-    A, basis = schur(f.A, output="complex")
+    A, basis = complex_schur(f.A)
     B, z = basis.conj().T @ f.B, np.exp(1j * angles)[:, None]
     states = np.empty((len(A), count * inputs), dtype=complex)
     for i in reversed(range(len(A))):

@@ -74,8 +74,8 @@ def _interpolate(values: Array, coarse: Grid, fine: Grid) -> Array:
 
 def _summits(angles: Array, values: Array) -> tuple[Array, Array, Array, Array]:
     """Each local maximum's node, and the place, height and bend of the parabola through it."""
-    steps = np.pad(np.diff(angles), 1, "edge")
-    slopes = np.diff(np.pad(values, 1, "reflect")) / steps
+    steps = np.diff(np.concatenate([-angles[1:2], angles, 2 * np.pi - angles[-2:-1]]))
+    slopes = np.diff(np.concatenate([values[1:2], values, values[-2:-1]])) / steps
     (nodes,) = np.nonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))
     bends = (slopes[nodes] - slopes[nodes + 1]) / (steps[nodes] + steps[nodes + 1])
     offsets = (slopes[nodes] / bends - steps[nodes]) / 2
