@@ -65,6 +65,12 @@ class Margins:
         bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
         return np.where(bounded, np.where(np.isnan(room), -np.inf, room), np.inf)
 
+    def to_bound(self, signal: Array, step: Array, side: Array) -> Array:
+        """The room to single bounds: upper ones where `side` is 1, and lower ones where -1."""
+        at = signal, step
+        bound = np.where(side > 0, self.upper[at], self.lower[at])
+        return side * (bound - self.mean[at]) - self.reach[at]
+
     @property
     def least(self) -> float:
         """The least room that any row has."""

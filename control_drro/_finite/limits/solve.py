@@ -30,6 +30,7 @@ from .system import MAX_DIRECT
 
 _ZERO = 1e-26  # a value this small, against the squared response, is round-off
 _MANY_ROWS = 160  # from here on they, and not the objective, set the cost of a step
+_LOST_ROOM = "round-off in large gains used up a limit's room, and a larger radius keeps them small"
 
 
 class Plan(NamedTuple):
@@ -103,8 +104,9 @@ def keep_limits(
             return solution, margins.least
         # Round-off in the running controller has taken more room than there was.
         X = _joined(solution)
-        lost = rows.margins(X) - margins.margin[rows.signal, rows.step]
+        lost = rows.margins(X) - margins.to_bound(rows.signal, rows.step, rows.side)
         solution = _valued(form, solution, _pulled_in(rows, X, nearest.X, 3 * lost))
+        solution = replace(solution, trouble=solution.trouble or _LOST_ROOM)
     raise SynthesisError(
         f"round-off in the controller passes a limit by {-margins.least:.1e}: widen the bounds a "
         "little, or shorten the horizon"

@@ -1,11 +1,13 @@
 """The parts of Newton's method under limits, and problems that strain them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import control_drro as drro
 from control_drro._finite.limits import newton, solve
-from examples.benchmarks.sweeps.limits import check, make_case, run
+from examples.benchmarks.sweeps.limits import check, keeps, make_case, run
 from tests.limited import Limited
 
 
@@ -58,6 +60,29 @@ def test_rows_that_are_left_out_at_first_still_hold(bound, rounds, monkeypatch):
 )
 def test_a_hard_problem_of_the_sweep(seed, outcome):
     assert run(seed)[0] == outcome
+
+
+def test_room_lost_to_round_off_costs_little_between_two_bounds(monkeypatch):
+    case, measure = Limited(), solve.measure
+    exact = case.design().certificate
+    loss = 2 * exact.margin
+
+    def wider(*arguments):
+        margins = measure(*arguments)
+        return replace(margins, reach=margins.reach + loss)
+
+    monkeypatch.setattr(solve, "measure", wider)
+    ctrl = case.design()
+    assert case.margins(ctrl).min() >= loss
+    assert ctrl.certificate.value == pytest.approx(exact.value, rel=1e-6)
+
+
+def test_gains_too_large_to_run_are_named_and_the_advice_works():
+    case, limits, _ = make_case(200251)  # radius 0, and three samples
+    with pytest.raises(drro.SynthesisError, match="larger radius") as caught:
+        case.design(**limits)
+    assert keeps(case, caught.value.controller, limits)
+    assert check(replace(case, radius=1e-4), limits, None)[0] == "certified"
 
 
 def test_the_sweeps_judge_catches_a_false_margin(monkeypatch):
