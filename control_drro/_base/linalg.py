@@ -87,6 +87,15 @@ def complex_schur(matrix: Array) -> tuple[Array, Array]:
     return upper, basis
 
 
+def spectral_radius(matrix: Array) -> float:
+    """The size of a real matrix's largest eigenvalue."""
+    if 0 < len(matrix) <= _SMALL and np.isfinite(matrix).all():
+        real, imaginary, _, _, failed = lapack.dgeev(matrix, compute_vl=0, compute_vr=0)
+        if not failed:
+            return float(np.hypot(real, imaginary).max())
+    return float(abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+
+
 def gram_spectrum(matrix: Array) -> tuple[Array, Array]:
     """The eigenvalues of ``matrix @ matrix.T``, ascending and not negative, and its vectors."""
     values, vectors = np.linalg.eigh(matrix @ matrix.T)

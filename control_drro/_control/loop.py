@@ -10,6 +10,7 @@ import numpy as np
 from .._base.checks import as_array, as_count
 from .._base.errors import warn
 from .._base.labels import locate
+from .._base.linalg import spectral_radius
 from .._problem.plant import Channels, Model, Plant, Wiring, is_infinite, make_model, make_plant
 from .controller import PurifiedOutputController
 from .designed import Designed
@@ -79,7 +80,7 @@ def make_law(plant: Plant, ctrl: Any, name: str = "ctrl") -> Law:
     if plant.varying:
         return LinearLaw([_through(policy, direct, name) for direct in plant.D])
     policy = _through(policy, plant.D[0], name)
-    radius = np.abs(np.linalg.eigvals(loop_matrices(plant, policy)[0])).max()
+    radius = spectral_radius(loop_matrices(plant, policy)[0])
     if radius > 1 + 1e-7:
         cause = (
             "Check the feedback sign: the loop is u = +ctrl(y), so a controller designed for "

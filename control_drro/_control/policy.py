@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._base.limits import check_memory
-from .._base.linalg import Array
+from .._base.linalg import Array, spectral_radius
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,5 +150,5 @@ class Policy:
             transition = A @ transition
             if np.abs(transition).max() > 1e100:
                 return 1e100
-            growth = max(growth, float(np.abs(np.linalg.eigvals(transition)).max()))
+            growth = max(growth, spectral_radius(transition))
         return growth

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.errors import SynthesisError, warn
-from .._base.linalg import EPS, Array, squared_norm
+from .._base.linalg import EPS, Array, spectral_radius, squared_norm
 from .._control.certificate import Certificate
 from .._control.law import Law, run_loop
 from .._problem.coordinates import is_fragile, nudged
@@ -126,7 +126,7 @@ class RoundOff:
     def _causes(self) -> list[str]:
         """Those that this problem has of the known ways for round-off to grow."""
         plant = self.problem.plant
-        rate = max(np.abs(np.linalg.eigvals(A)).max() for A in plant.A[[0, -1]])
+        rate = max(spectral_radius(A) for A in plant.A[[0, -1]])
         found = {
             _REALISATION: is_fragile(plant.A[0], plant.horizon),
             _EXACT: self.exact,

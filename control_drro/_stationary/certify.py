@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
+from .._base.linalg import spectral_radius
 from .._control.stationary_policy import StationaryPolicy
 from .._problem.coordinates import nudged
 from .lift import Lift
-from .modes import spectral_radius
 from .scenario import Scenario, UnboundedLoop
 
 _FRAGILE = 1e4  # the loop's size, over its slowest pole's distance from the unit circle

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import SolverFailure, SynthesisError
-from .._base.linalg import squared_norm
+from .._base.linalg import spectral_radius, squared_norm
 from .._base.settings import Settings
 from .._control.certificate import Certificate
 from .._control.runs import distinct
@@ -22,7 +22,7 @@ from .ball import Ball
 from .certify import Bounds, worst_value
 from .figures.systems import energy, steady_gain
 from .lift import make_lift, make_nominal
-from .modes import name_slowest, spectral_radius
+from .modes import name_slowest
 from .normal_form import NormalForm, make_normal_form
 from .realise import realise
 from .reduction import reductions

@@ -8,11 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._base.linalg import Array
 
-_SMALL = 16
 _NEAR = 1e-3  # how far round-off can scatter a repeated pole
 
 
@@ -100,12 +98,3 @@ def name_largest(vector: Array, labels: Sequence[str]) -> str:
     large = [i for i in np.argsort(-sizes, kind="stable") if sizes[i] >= 0.05 * sizes.max()]
     rest = f" and {len(large) - 4} more" if len(large) > 4 else ""
     return ", ".join(repr(labels[i]) for i in sorted(large[:4])) + rest
-
-
-def spectral_radius(A: Array) -> float:
-    """The size of the largest pole."""
-    if 0 < len(A) <= _SMALL and np.isfinite(A).all():  # NumPy's wrapper would take most of the time
-        real, imaginary, _, _, failed = lapack.dgeev(A, compute_vl=0, compute_vr=0)
-        if not failed:
-            return float(np.hypot(real, imaginary).max())
-    return float(abs(np.linalg.eigvals(A)).max(initial=0.0))

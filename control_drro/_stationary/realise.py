@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from .._base.linalg import Array, corner_to_corner
+from .._base.linalg import Array, corner_to_corner, spectral_radius
 from .._control.stationary_policy import StationaryPolicy
 from .._problem.filters import Filter
 from .figures.systems import steady_gain
-from .modes import spectral_radius
 from .normal_form import NormalForm
 from .steady import Steady, equilibrium
 

@@ -7,14 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.linalg import Array, triangle
+from .._base.linalg import Array, spectral_radius, triangle
 from .._problem.filters import Filter
 from .ball import Ball, Point
 from .basis import Grid
 from .figures import frequency_response
 from .figures.systems import transposed
 from .lift import MAX_STATES
-from .modes import spectral_radius
 from .normal_form import NormalForm, Sampled
 
 # With set points, the most that the loop's response to an error in u may change. A set point's

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import matrix_balance, schur
 
 from .._base.errors import SynthesisError
-from .._base.linalg import Array, cholesky, invert_lower, squared_norm, triangle
+from .._base.linalg import Array, cholesky, invert_lower, spectral_radius, squared_norm, triangle
 from .._problem.filters import Filter
 from . import modes
 
@@ -124,7 +124,7 @@ def _solve(
             )
         last = found.Ac
     modes.check_modes(A, B, C, states, wording, 1e-9)
-    if last is not None and abs(modes.spectral_radius(last) - 1) < 1e-5:
+    if last is not None and abs(spectral_radius(last) - 1) < 1e-5:
         raise ValueError(wording.marginal.format(modes.name_slowest(last, states)))
     raise SynthesisError(
         "round-off defeats a Riccati equation of this plant. Its realisation may be badly "
@@ -155,7 +155,7 @@ def _units(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array, float]
 def _start(A: Array, B: Array, C: Array, D: Array, ridge: float) -> Array:
     """A stabilising gain: the best with a `ridge` on ``x``, and on each input's push on it."""
     nx, nu = B.shape
-    if not C.any() and modes.spectral_radius(A) < 1 - _MARGIN:
+    if not C.any() and spectral_radius(A) < 1 - _MARGIN:
         return np.zeros((nu, nx))  # exactly, so that an optimum of 0 is seen to be 0
     pushes = np.linalg.norm(np.vstack([B, D]), axis=0)
     ridges = ridge * np.append(np.where(pushes > 0, pushes, 1.0), np.ones(nx))
@@ -176,7 +176,7 @@ def _refine(A: Array, B: Array, C: Array, D: Array, L: Array) -> tuple[Regulator
     """
     sizes = np.linalg.norm(D, axis=0)
     priced = sizes.all() and np.linalg.matrix_rank(D / sizes, _RANK) == len(sizes)
-    margin, before = 1 - modes.spectral_radius(A - B @ L), np.inf
+    margin, before = 1 - spectral_radius(A - B @ L), np.inf
     if not margin > _MARGIN / 2:
         raise np.linalg.LinAlgError("the first gain is not stabilising")
     for step in range(60):
@@ -195,7 +195,7 @@ def _refine(A: Array, B: Array, C: Array, D: Array, L: Array) -> tuple[Regulator
         if squared_norm(root) <= 1e-28:  # exactly, so that an optimum of 0 is seen to be 0
             root, L = 0 * root, L * (abs(L) > 1e-14)
         found = Regulator(root, L, c, inverse, A - B @ L)
-        previous, margin = margin, 1 - modes.spectral_radius(found.Ac)
+        previous, margin = margin, 1 - spectral_radius(found.Ac)
         if not margin > _MARGIN:
             break
         # Towards a pole on the circle the steps shrink too, but so does the margin.

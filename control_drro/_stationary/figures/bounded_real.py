@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.linalg import EPS, Array, cholesky, invert_lower, squared_norm
+from ..._base.linalg import EPS, Array, cholesky, invert_lower, spectral_radius, squared_norm
 from ..._problem.filters import Filter
 from ..riccati import double
 from .systems import frequency_response
@@ -40,7 +40,7 @@ def whitened(M: Filter, gamma: float) -> Filter | None:
     C, D = root @ M.C, root @ M.D
     K = M.A @ X @ C.T + M.B @ D.T
     A = M.A + K @ C
-    if np.abs(np.linalg.eigvals(A)).max(initial=0.0) > 1 - 100 * EPS:
+    if spectral_radius(A) > 1 - 100 * EPS:
         return None
     return Filter(A, M.B + K @ D, C, D)
 
