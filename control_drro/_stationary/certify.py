@@ -8,7 +8,6 @@ from scipy.linalg import lapack
 from .._base.linalg import spectral_radius
 from .._control.stationary_policy import StationaryPolicy
 from .._problem.coordinates import nudged
-from .lift import Lift
 from .scenario import Scenario, UnboundedLoop
 
 _FRAGILE = 1e4  # the loop's size, over its slowest pole's distance from the unit circle
@@ -46,7 +45,7 @@ def worst_value(scenario: Scenario, policy: StationaryPolicy, radius: float, hin
         figures = scenario.figures(policy, criterion)
         worst = figures.worst(radius, hint if 0 < hint < np.inf else None)
         margin = 1 - spectral_radius(figures.response.A)
-        if not np.isfinite(worst.value) or _loop_size(scenario.lift, policy) < _FRAGILE * margin:
+        if not np.isfinite(worst.value) or _loop_size(scenario, policy) < _FRAGILE * margin:
             return float(worst.value)
         blur = 0.0
         for name in "ABCD":
@@ -60,11 +59,7 @@ def worst_value(scenario: Scenario, policy: StationaryPolicy, radius: float, hin
     return float(worst.value + 10 * blur)
 
 
-def _loop_size(lift: Lift, policy: StationaryPolicy) -> float:
+def _loop_size(scenario: Scenario, policy: StationaryPolicy) -> float:
     """The largest entry of the loop's matrix in balanced units, or 1 if that is more."""
-    h, ny = slice(lift.hidden), policy.ny
-    on_plant = np.hstack(
-        [lift.A[h, h] + lift.B[h] @ policy.D[:, :ny] @ lift.C[:, h], lift.B[h] @ policy.C]
-    )
-    loop = np.vstack([on_plant, np.hstack([policy.B[:, :ny] @ lift.C[:, h], policy.A])])
+    loop = scenario.loop_matrix(policy)
     return float(np.abs(lapack.dgebal(loop, scale=1)[0]).max(initial=1.0)) if loop.size else 1.0

@@ -47,6 +47,10 @@ class Scenario:
         response, inner = made_causal(series(loop, Filter.static(excess)), future)
         return Figures(response, self.colour, steady_gain(inner) @ projection @ constant)
 
+    def loop_matrix(self, policy: StationaryPolicy) -> Array:
+        """The loop's ``A``, on the plant's hidden states and then the policy's."""
+        return self._wire(policy)[0].A
+
     @cached_property
     def _origin(self) -> Array:
         """The ``col(u, X)`` that costs nothing."""
@@ -70,8 +74,8 @@ class Scenario:
             steady_gain(Filter(best.Ac, push, lift.Cz - lift.Dz @ best.L, direct)).T,
         )
 
-    def _close(self, policy: StationaryPolicy) -> tuple[Filter, Array]:
-        """The stable loop from ``xi`` to ``col(u, X)``, and the mean of that."""
+    def _wire(self, policy: StationaryPolicy) -> tuple[Filter, Array]:
+        """The loop from ``col(xi, 1)``, without the integrators; and the errors that those sum."""
         lift, plant, hidden = self.lift, self.lift.problem.plant, self.lift.hidden
         order = hidden + policy.memory_size
         # Each signal is a matrix on the loop's states, then xi, then the constant 1.
@@ -84,14 +88,18 @@ class Scenario:
         ahead = lift.A[:, :hidden] @ X + lift.B @ u + lift.G @ xi + np.outer(load, one)
         ahead, errors = np.split(ahead, [hidden])
         ahead = np.vstack([ahead, policy.A @ s + policy.B[:, : plant.ny] @ e])
-        loop = Filter(*np.hsplit(ahead, [order]), *np.hsplit(np.vstack([u, X]), [order]))
+        return Filter(*np.hsplit(ahead, [order]), *np.hsplit(np.vstack([u, X]), [order])), errors
+
+    def _close(self, policy: StationaryPolicy) -> tuple[Filter, Array]:
+        """The stable loop from ``xi`` to ``col(u, X)``, and the mean of that."""
+        loop, errors = self._wire(policy)
         if (pole := loop.outer_pole()) is not None:
             raise UnstableLoop(
                 f"the loop is unstable, with a pole at {pole:.6g}"
                 + (f", of magnitude {abs(pole):.6g}" if pole.imag else "")
             )
         if len(errors):
-            sums = self._sums(Filter(loop.A, loop.B, *np.hsplit(errors, [order])))
+            sums = self._sums(Filter(loop.A, loop.B, *np.hsplit(errors, [len(loop.A)])))
             D = np.pad(loop.D, ((0, len(sums)), (0, 0)))
             loop = replace(loop, C=np.vstack([loop.C, sums]), D=D)
         steady = steady_gain(replace(loop, B=loop.B[:, -1:], D=loop.D[:, -1:]))[:, 0]
