@@ -56,6 +56,8 @@ def test_the_judge_catches_either_bound_when_it_is_slightly_off(seed):
     assert verdict(case, ctrl) is None
     lowered = forged(ctrl, value=ctrl.certificate.value * (1 - 1e-6))
     assert "value" in verdict(case, lowered, settle=False)
+    inflated = forged(ctrl, value=ctrl.certificate.value * (1 + 1e-6))
+    assert "value" in verdict(case, inflated, settle=False)
     raised = optimum * (1 + 1e-5)
     assert raised < ctrl.certificate.value
     assert "bound" in verdict(case, forged(ctrl, lower_bound=raised))

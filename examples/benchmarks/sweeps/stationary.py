@@ -195,11 +195,13 @@ def verdict(case, ctrl, *, settle=True):
         return f"a summed error drifts by {judge.drift:.1e}"
     value, gamma, pieces = judge.worst(judge.response)
     slack = SLACK * value + 1e-20
-    exact = value
-    if settle and not claim.lower_bound - slack <= value <= claim.value + slack:
+    # Only a slow pole or a large gain lets the package add its own round-off to the value.
+    raised = judge.loop.size > 1e4 * (1 - abs(judge.loop.poles).max())
+    exact, least = value, claim.lower_bound if raised else claim.value
+    if settle and not least - slack <= value <= claim.value + slack:
         exact = judge.worst(judge.seen_through(precise_loop(case, ctrl)))[0]
-    if not claim.lower_bound - slack <= exact <= claim.value + slack:
-        return f"the value is {exact:.10g}, outside the bounds of {claim}"
+    if not least - slack <= exact <= claim.value + slack:
+        return f"the value is {exact:.10g}, against {claim}"
     bound = claim.lower_bound - slack
     if bound > 0 and case.design_kind.startswith("H"):
         return None if judge.proves(bound) else f"no disturbance proves the bound, {bound:.10g}"

@@ -30,7 +30,7 @@ class Response:
         A, units = matrix_balance(A, permute=False) if len(A) else (A, A)
         self.T, Z = schur(A, output="complex") if len(A) else (A, A)
         self.B, self.C, self.D = star(Z) @ (B / units.diagonal()[:, None]), C @ units @ Z, D
-        self.poles = self.T.diagonal()
+        self.poles, self.size = self.T.diagonal(), abs(A).max(initial=1.0)
 
     def __call__(self, angles):
         x = np.zeros((len(self.T), len(angles), self.D.shape[1]), complex)
